@@ -1,5 +1,6 @@
 """NumPy arrays as a kernel sees them. Nothing here checks a bound: callers check shapes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,15 @@ class Block:
         with when(~self._is_whole):
             for lane in loop(0, self._columns - self._first):
                 self._array[start + lane] = Value(writer.get().extract_element(lanes.raw, lane.raw))
+
+
+def constants(name: str, numbers: Sequence[float]) -> Array:
+    """Numbers that are compiled into the kernel, once for each name."""
+    module, kind = writer.get().module, ir.ArrayType(DOUBLE, len(numbers))
+    if (stored := module.globals.get(name)) is None:
+        stored = ir.GlobalVariable(module, kind, name)
+        stored.linkage, stored.global_constant, stored.initializer = "internal", True, kind(list(numbers))
+    return Array(stored, np.float64)
 
 
 def copy_rows(source: Any, target: Any, first: Any, end: Any) -> None:

@@ -1,6 +1,6 @@
 """Resampling the state particles of one compiled filter."""
 
-from smcss.kernels.control import Variable, as_long_as, loop, when
+from smcss.kernels.control import Variable, loop, when
 from smcss.kernels.elementary import exp
 from smcss.kernels.lanes import (
     DOUBLE,
@@ -69,9 +69,19 @@ def choose_ancestors(
             passed = ranks_below(weights, count, targets)
             ancestors[row] = where(is_conditional, where(ranks < 1.0, 0.0, passed), passed)
     with when(~compares_all):
-        low = Variable(0, INTEGER)
-        for i in loop(0, vectors * WIDTH):
-            target = (offset + i) * spacing
-            with as_long_as(lambda at=target: (low.value < count - 1) & (weights.flat[low.value] < at)):  # type: ignore[misc]
-                low.value += 1
-            ancestors.flat[i] = low.value
+        _deal_out(weights, count, offset, spacing, ancestors, vectors)
+
+
+def _deal_out(
+    running: Table, count: Value, offset: Value, spacing: Value, ancestors: Table, vectors: Value
+) -> None:
+    """Each particle marks the place after its predecessors' offspring. A search would branch at random."""
+    places, density = vectors * WIDTH, 1.0 / spacing
+    ancestors.clear(0, vectors)
+    for i in loop(1, count):
+        first = convert(running.flat[i - 1] * density + (1.0 - offset), INTEGER)
+        with when((first >= 0) & (first < places)):
+            ancestors.flat[first] = i
+    latest = Variable(0.0, DOUBLE)
+    for i in loop(0, places):
+        ancestors.flat[i] = latest.value = maximum(latest.value, ancestors.flat[i])

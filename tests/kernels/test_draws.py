@@ -39,10 +39,17 @@ def test_poisson_draws_are_exact_by_either_method(mean):
         (1e4, 0.3),
         (8e9, 1e-9),
         (8e9, 0.01),
+        (9e14, 3.3e-15),
+        (9e14, 3.4e-15),
     ],
 )
 def test_binomial_draws_are_exact_by_either_method(trials, chance):
     assert_follows(draw("binomial", COUNT, trials, chance), stats.binom(int(trials), chance))
+
+
+def test_the_rounding_of_a_tiny_probability_gives_no_stray_counts():
+    for chance in np.linspace(1e-12, 2e-12, 8):
+        assert draw("binomial", COUNT, 1e13, chance).max() < 60
 
 
 def test_lanes_that_take_different_methods_do_not_disturb_each_other():

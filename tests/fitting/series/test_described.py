@@ -18,6 +18,9 @@ from smcss.parts import (
     Measurement,
     RandomWalk,
     Uniform,
+    binomial,
+    exp,
+    log,
     normal,
     poisson,
     where,
@@ -118,6 +121,27 @@ def test_integer_noise_gives_the_conjugate_posterior_and_forecast(sampler, optio
     found = [moments(fit.forecast(2).observations["seen"]) for fit in fits]
     assert matches(found, np.tile([ahead.mean(), ahead.std()], (2, 1)), 200)
     assert (fits[0].smoothed["new"].sel(statistic="q025")[:3] >= COUNTS[:3]).all()
+
+
+@pytest.mark.parametrize("chance", [0.02, 0.3, 0.9])
+def test_each_way_to_write_a_binomials_chance_has_the_same_law(chance):
+    class Ways(smcss.Model):
+        p = Uniform(0, 1)
+
+        def initial(self):
+            return {"n": 60, "risk": self.p}
+
+        def step(self, x):
+            chances = {"fixed": self.p, "state": x.risk, "rate": 1 - exp(log(1 - x.risk))}
+            return {"n": x.n, "risk": x.risk} | {name: binomial(x.n, p) for name, p in chances.items()}
+
+        def observe(self, x):
+            return {f"seen_{name}": BinomialCount(x[name], 0.5) for name in ("fixed", "state", "rate")}
+
+    seen = round(30 * chance) + 1
+    data = pd.DataFrame({"seen_fixed": [seen], "seen_state": seen, "seen_rate": seen})
+    height = smcss.log_likelihood(Ways(p=chance), data, 100_000)
+    assert height == pytest.approx(3 * stats.binom.logpmf(seen, 60, chance / 2), abs=0.02)
 
 
 @pytest.mark.parametrize(("model", "data"), [(Thinned, COUNTS), (Drifting, [20, 25, 18, 30, 41, 38, 52])])
