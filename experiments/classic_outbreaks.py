@@ -1,8 +1,10 @@
 """Consett's measles and the boarding school's influenza, against their published results.
 
     python experiments/classic_outbreaks.py FOLDER [--only consett|school] [--particles N] [--seeds N]
+        [--parts filters maxima posteriors reference] [--draws N]
 
-FOLDER has consett.csv and bsflu.csv. The peer is this repository's first release, taken from git.
+FOLDER has consett.csv and bsflu.csv. The peer is this repository's first release, taken from git. The
+reference is a posterior by importance sampling with large filters, which owes nothing to SMC².
 """
 
 import argparse
@@ -15,10 +17,13 @@ import numpy as np
 import pandas as pd
 from outbreak_models import OUTBREAKS, Outbreak
 from peers.releases import earlier_checkout, run_job
+from scipy import special, stats
 
 import smcss
 
 _FILTER_PARTICLES, _REPEATS = 10_000, 5
+_PARTS = ("filters", "maxima", "posteriors", "reference")
+_PILOT_ROUNDS, _PILOT_DRAWS, _PILOT_PARTICLES = 3, 500, 2000
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, str, float]:
@@ -56,19 +61,16 @@ def filters(name: str, outbreak: Outbreak, counts: pd.Series) -> None:
 
 
 def maxima(outbreak: Outbreak, counts: pd.Series, seeds: int) -> None:
-    """The box of starts is the range of the uniform priors."""
-    box = {
-        name: (law.lower, law.upper) for name in outbreak.published for law in [getattr(outbreak.model, name)]
-    }
+    box = outbreak.box
     smcss.if2(outbreak.model, box, counts, starts=1, iterations=1, particles=64, progress=False)
     for seed in range(seeds):
         found, times, _ = timed(
             lambda seed=seed: smcss.if2(outbreak.model, box, counts, seed=seed, workers=1, progress=False)
         )
-        least = outbreak.maximum - outbreak.tolerance
+        least, own = outbreak.maximum - outbreak.tolerance, found.log_likelihood
         print(
             f"IF2, seed {seed}: {closely(outbreak, found.estimate, counts)} in {times}; target {least:.2f} "
-            "in 10 s"
+            f"in 10 s. It reports {own:.2f} (standard error {own.standard_error:.2f})"
         )
 
 
@@ -84,20 +86,70 @@ def posteriors(outbreak: Outbreak, counts: pd.Series, particles: int, seeds: int
         print(f"SMC², seed {seed}: {times}; target 20 s. The best draw: {best}\n{fit!r}")
 
 
+def reference(outbreak: Outbreak, counts: pd.Series, draws: int) -> None:
+    """Importance sampling from a wide Student law of the logs. Pilots fit it, and do not count."""
+    rng, names = np.random.default_rng(0), list(outbreak.box)
+    lower, upper = np.transpose(list(outbreak.box.values()))
+
+    def weighed(law: Any, count: int, particles: int) -> tuple[np.ndarray, np.ndarray]:
+        points = law.rvs(count, random_state=rng)
+        values = np.exp(points)
+        log_weights = points.sum(axis=1) - np.log(upper - lower).sum() - law.logpdf(points)
+        for row, one in enumerate(values):
+            if ((lower < one) & (one < upper)).all():
+                model = outbreak.model(**dict(zip(names, one, strict=True)))
+                log_weights[row] += smcss.log_likelihood(model, counts, particles, int(rng.integers(2**31)))
+            else:
+                log_weights[row] = -np.inf
+        return points, log_weights
+
+    centre = np.log(list(outbreak.published.values()))
+    law = stats.multivariate_t(centre, 0.3**2 * np.eye(len(names)), df=4)
+    for _ in range(_PILOT_ROUNDS):
+        points, log_weights = weighed(law, _PILOT_DRAWS, _PILOT_PARTICLES)
+        weights = special.softmax(log_weights / 2)  # flattened, so that the next law is too wide
+        law = stats.multivariate_t(weights @ points, np.cov(points.T, aweights=weights), df=4)
+    points, log_weights = weighed(law, draws, outbreak.reference_particles)
+    values, weights = np.exp(points), special.softmax(log_weights)
+    mean = weights @ values
+    squares = (values - mean) ** 2
+    sd = np.sqrt(weights @ squares)
+    ends = np.quantile(values, [0.025, 0.975], axis=0, weights=weights, method="inverted_cdf")
+    table = {"mean": mean, "its error": np.sqrt(weights**2 @ squares), "sd": sd}
+    table |= {
+        "its error ": np.sqrt(weights**2 @ (squares - sd**2) ** 2) / (2 * sd),
+        "q025": ends[0],
+        "q975": ends[1],
+    }
+    print(
+        f"Importance sampling: {1 / (weights @ weights):.0f} effective draws of {draws}; log evidence "
+        f"{special.logsumexp(log_weights) - np.log(draws):.2f} "
+        f"(standard error {np.sqrt(weights @ weights - 1 / draws):.2f})"
+    )
+    print(pd.DataFrame(table, names).to_string(float_format="{:.4g}".format))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=list(OUTBREAKS))
     parser.add_argument("--particles", type=int, default=1024, help="of SMC²")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
+    parser.add_argument("--draws", type=int, default=4000, help="of the reference")
     options = parser.parse_args()
     for name in [options.only] if options.only else OUTBREAKS:
         outbreak = OUTBREAKS[name]
         counts = outbreak.counts(options.folder)
         print(f"\n{name.capitalize()}")
-        filters(name, outbreak, counts)
-        maxima(outbreak, counts, options.seeds)
-        posteriors(outbreak, counts, options.particles, options.seeds)
+        if "filters" in options.parts:
+            filters(name, outbreak, counts)
+        if "maxima" in options.parts:
+            maxima(outbreak, counts, options.seeds)
+        if "posteriors" in options.parts:
+            posteriors(outbreak, counts, options.particles, options.seeds)
+        if "reference" in options.parts:
+            reference(outbreak, counts, options.draws)
 
 
 if __name__ == "__main__":

@@ -53,12 +53,23 @@ class Outbreak(NamedTuple):
     published: dict[str, float]
     maximum: float
     tolerance: float
+    reference_particles: int
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        """The ranges of the uniform priors."""
+        laws = {name: getattr(self.model, name) for name in self.published}
+        return {name: (law.lower, law.upper) for name, law in laws.items()}
 
     def counts(self, folder: Path) -> pd.Series:
         return pd.read_csv(folder / self.file, index_col=0).iloc[:, 0]
 
 
 OUTBREAKS = {
-    "consett": Outbreak(Consett, "consett.csv", {"Beta": 3.629, "rho": 0.0557, "eta": 0.6126}, -104.27, 0.5),
-    "school": Outbreak(School, "bsflu.csv", {"Beta": 0.004399, "mu_I": 1.696, "rho": 0.8986}, -74.13, 1.0),
+    "consett": Outbreak(
+        Consett, "consett.csv", {"Beta": 3.629, "rho": 0.0557, "eta": 0.6126}, -104.27, 0.5, 1000
+    ),
+    "school": Outbreak(
+        School, "bsflu.csv", {"Beta": 0.004399, "mu_I": 1.696, "rho": 0.8986}, -74.13, 1.0, 30_000
+    ),
 }
