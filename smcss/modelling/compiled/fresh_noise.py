@@ -20,8 +20,9 @@ def draw_noise(program: Program, emit: Emitter, key: Value, adjust: Callable[[in
     logs: dict[Node, Value] = {}
     for term, node in enumerate(program.noise):
         if node.operation == "binomial":
-            log_failure = _log_failure(node.operands[1], emit, logs)
-            drawn = draws.binomial(subkey(key, term), *emit.all(node.operands), log_failure)
+            trials, chance = node.operands
+            log_failure = _log_failure(chance, emit, logs)
+            drawn = draws.binomial(subkey(key, term), emit(trials), emit(chance), log_failure)
         elif node.operation in _SAMPLERS:
             drawn = _SAMPLERS[node.operation](subkey(key, term), *emit.all(node.operands))
         else:
