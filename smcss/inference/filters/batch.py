@@ -1,6 +1,7 @@
 """Batches of particle filters over any `Dynamics`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
@@ -165,6 +166,10 @@ class DynamicsModel:
     def from_position(self, position: Floats) -> tuple[Floats, Floats]:
         return self.prior.from_position(position)
 
+    def running(self, rng: np.random.Generator) -> AbstractContextManager[object]:
+        """The block in which the model may be called."""
+        return running_user_code(rng)
+
     def stepper(self, parameters: Floats, days: int) -> Stepper:
         return Stepper(self.bind, parameters, days, self.is_guided)
 
@@ -175,7 +180,7 @@ class DynamicsModel:
         """In a cloud, a day on which the filters collapse is taken again with more particles."""
         t, plan = filters.day, filters.plan
         room = min(_MOST_BOOSTED, _MOST_BOOSTED_ROWS // filters.count) if filters.count > 1 else 0
-        with running_user_code(rng):
+        with self.running(rng):
             while True:
                 later = next_day(self.stepper(filters.parameters, t + 1), filters, rng)
                 boost = min(_BOOST * later.size, room) // plan.size
@@ -187,7 +192,7 @@ class DynamicsModel:
     def run(self, parameters: Floats, plan: Plan, days: int, rng: np.random.Generator) -> FilterBatch:
         """New filters that have seen `days` days."""
         width = max(_ROWS_IN_CACHE // plan.largest, 1)
-        with running_user_code(rng):
+        with self.running(rng):
             starts = range(0, parameters.shape[1], width)
             return join(
                 [self._run(parameters[:, first : first + width], plan, days, rng) for first in starts]

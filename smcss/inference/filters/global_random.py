@@ -17,11 +17,13 @@ def running_user_code(rng: np.random.Generator) -> Iterator[None]:
     Floating-point warnings are off: far out in a prior overflow is routine, and ends as a weight of zero.
     """
     with _TURN, np.errstate(all="ignore"):
-        before = np.random.get_state(legacy=False)
+        before: Any = np.random.get_state(legacy=False)
         try:
             np.random.seed(rng.integers(0, 2**32, 4, dtype=np.uint32))
             yield
         finally:
+            if "key" in before["state"]:  # A list is read back twenty times as fast as an array.
+                before["state"]["key"] = before["state"]["key"].tolist()
             np.random.set_state(before)
 
 
