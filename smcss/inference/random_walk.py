@@ -17,6 +17,7 @@ from smcss.inference.geometry import covariance_factor, largest_correlation
 from smcss.inference.mixture import fit_mixture
 from smcss.inference.protocol import DoublingModel, Floats, Moved, RerunModel, Tuning
 from smcss.inference.seeding import draw_keys
+from smcss.inference.smc2 import ImpossibleData
 from smcss.inference.weights import log_estimate, log_sum_exp, pick, resample
 
 _TARGET_ACCEPTANCE = 0.15
@@ -32,7 +33,9 @@ _PROBES = 128
 # these at variances of 1.9, 3.3 and 4.8; but unlike a variance, they are not swayed by estimates near zero.
 # The second is about the cheapest for a given number of draws. Small filters can afford a margin.
 _AMPLE_RENEWAL, _NEEDED_RENEWAL, _UNRELIABLE_RENEWAL = 0.33, 0.2, 0.12
-_SMALL_FILTER = 128
+_SMALL_FILTER, _LARGE_FILTER = 128, 512
+# Where two large filters typically differ by this much in a day's log likelihood, the largest would not do.
+_HOPELESS_GAP = 20.0
 _MOST_STATE_PARTICLES = 4096
 _MOST_ROWS = 2**21
 _OLD_ESTIMATES, _NEW_ESTIMATES = 4, 2  # behind each weight, when filters are exchanged for larger ones
@@ -157,10 +160,18 @@ class RandomWalkMove:
             if isinstance(self.model, DoublingModel):
                 size = max(size, self.model.mean_size(filters))
             sample = filters.take(resample(np.ones(count), rng, _PROBES))
-            gains = log_estimate(self._rerun(sample, sample.parameters, rng), temperature)
-            renewal = float(np.exp(np.fmin(gains - log_estimate(sample, temperature), 0.0)).mean())
+            again = self._rerun(sample, sample.parameters, rng)
+            gains = log_estimate(again, temperature) - log_estimate(sample, temperature)
+            renewal = float(np.exp(np.fmin(gains, 0.0)).mean())
             wanted = _AMPLE_RENEWAL if size <= _SMALL_FILTER else _NEEDED_RENEWAL
-            if renewal >= wanted or 2 * size > min(_MOST_STATE_PARTICLES, _MOST_ROWS // count):
+            most = min(_MOST_STATE_PARTICLES, _MOST_ROWS // count)
+            is_large = 2 * size > min(_LARGE_FILTER, most)
+            if renewal < wanted and is_large and _is_hopeless(sample, again, temperature):
+                raise ImpossibleData(
+                    "the data are next to impossible, and no filter can follow them. Check them, and the "
+                    "model's initial state"
+                )
+            if renewal >= wanted or 2 * size > most:
                 return filters, renewal
             if isinstance(self.model, DoublingModel):
                 filters = self.model.doubled(filters, rng)
@@ -184,3 +195,17 @@ class RandomWalkMove:
             return filters
         chosen = resample(np.exp(log_weights - log_weights.max()), rng)
         return larger.take(pick(new[:, chosen], rng) * count + chosen)
+
+
+def _is_hopeless(filters: Any, again: Any, temperature: float) -> bool:
+    """Whether the last day's whole likelihood is far too noisy, by two filters at each value.
+
+    Tempering would then creep on through hundreds of the dearest moves, to a cloud that is noise.
+    """
+    with np.errstate(invalid="ignore"):
+        first, second = (log_estimate(one) - log_estimate(one, 0.0) for one in (filters, again))
+        gaps = np.abs(first - second)
+    gaps = gaps[np.isfinite(gaps)]  # A day that most filters give up on costs only one move.
+    gap = float(np.median(gaps)) if len(gaps) else 0.0
+    # While little of that noise is felt, the cloud may still move to where there is less.
+    return gap > _HOPELESS_GAP and temperature * gap > 1
