@@ -16,7 +16,7 @@ from smcss.fitting.series.hindsight import Smoothing
 from smcss.fitting.series.identity import Identity, check_identity, identify
 from smcss.fitting.series.observations import Series
 from smcss.fitting.series.record import Record, run, with_smoothing
-from smcss.fitting.series.running import AnyProblem, running
+from smcss.fitting.series.running import AnyProblem, running, warn_of_undrawn
 from smcss.fitting.series.sampler import FILTER, PMMH, whole_number
 from smcss.inference.filters.simulation import draw_present, run_forward
 from smcss.inference.seeding import stream
@@ -190,6 +190,7 @@ class ModelFit:
         parameters, states = draw_present(cloud.filters, cloud.weights, count, rng)
         first = cloud.day if from_present else 0
         with running(problem, series, progress=False) as bound:
+            warn_of_undrawn(bound, stacklevel=3)
             simulated = run_forward(bound, parameters, states if from_present else {}, first, count, rng)
         return Simulation(bound.prior, series, first, simulated, record.series)
 

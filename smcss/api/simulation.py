@@ -12,7 +12,7 @@ from smcss.errors import FitError, InputError
 from smcss.fitting.labels import label_summaries
 from smcss.fitting.series.described import describe, free_parameters
 from smcss.fitting.series.observations import Series, blank_series
-from smcss.fitting.series.running import estimated_on, fixed_on, running
+from smcss.fitting.series.running import estimated_on, fixed_on, running, warn_of_undrawn
 from smcss.fitting.series.sampler import whole_number
 from smcss.inference.filters.batch import ParameterSpace
 from smcss.inference.filters.dynamics import States, as_columns, component_names, components
@@ -83,7 +83,10 @@ class Simulation:
     def data(self, draw: int = 0) -> pd.Series | pd.DataFrame:
         """One draw's observations, with any covariates, ready to be fitted."""
         if not self._observations:
-            raise InputError("The model cannot draw observations. It needs observe, or a law in PY with rvs.")
+            raise InputError(
+                "The model cannot draw observations. It needs observe, a law in PY with rvs, or a draw in "
+                "its Density."
+            )
         if whole_number("draw", draw, 0) >= self._states.sizes["draw"]:
             raise InputError(f"There is no draw {draw}: they run from 0 to {self._states.sizes['draw'] - 1}.")
         frame = self._observations.isel(draw=draw, drop=True).to_dataframe().join(self._covariates)
@@ -149,5 +152,6 @@ def simulate_model(model: Any, steps: Any, *, prior: Any = None, draws: int = 1,
         estimated_on(model, prior, series, False) if is_drawn else fixed_on(model, series, False)
     )
     with running(problem, series, progress=False) as bound:
+        warn_of_undrawn(bound, stacklevel=2)
         simulated = run_forward(bound, bound.draw_prior(count if is_drawn else 1, rng), {}, 0, count, rng)
     return Simulation(bound.prior, series, 0, simulated, None)

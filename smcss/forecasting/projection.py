@@ -1,5 +1,6 @@
 """Running a fit's paths on past the last day."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -88,6 +89,13 @@ def _check_possible(instance: Instance, dates: np.ndarray, counts: Floats) -> No
             f"negative mean, in {shares[day, series]:.2%} of the paths. Forecast fewer days, or keep the "
             "model's states in range with minimum and maximum."
         )
+    for series in np.flatnonzero((shares == 1).all(axis=0)):
+        if instance.blueprint.series[series].kind == "density":
+            warnings.warn(
+                f"The forecast of {instance.series[series]} is missing: a Density without a draw can be "
+                "fitted, but not forecast. Give it one: Density(of, draw=...).",
+                stacklevel=2,
+            )
 
 
 def with_completed(reported: Floats, completed: Floats) -> Floats:

@@ -43,3 +43,13 @@ def test_a_forecast_stops_where_some_paths_become_impossible():
     assert np.isfinite(fit.forecast(2).daily["seen"]).all()
     with pytest.raises(smcss.FitError, match=r"gives seen an impossible law.*Forecast fewer days"):
         fit.forecast(60)
+
+
+def test_a_forecast_names_a_density_that_has_no_draw():
+    class Undrawn(Line):
+        def observe(self, x):
+            return {"seen": p.Density(lambda y: -0.5 * (y - x.level) ** 2)}
+
+    fit = fitted(Undrawn, 20 + np.arange(1.0, 15))
+    with pytest.warns(UserWarning, match="forecast of seen is missing: a Density without a draw"):
+        fit.forecast(2)

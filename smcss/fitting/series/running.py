@@ -1,17 +1,20 @@
 """A user's model joined to a series, with the mistakes that only the two together can show put in words."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from smcss.data.text import quoted
 from smcss.errors import InputError
 from smcss.fitting.progress import sampling
 from smcss.fitting.series.described import DescribedProblem, describe, described_on
 from smcss.fitting.series.observations import Series, read_series
 from smcss.inference.filters.batch import DynamicsModel
 from smcss.inference.filters.dynamics import Observations, time_of
+from smcss.modelling.adapters.description import DescribedModel
 from smcss.modelling.adapters.feynman_kac import is_feynman_kac, is_plain_wrapper
 from smcss.modelling.adapters.mistakes import naming_absent_laws, naming_short_covariates
 from smcss.modelling.adapters.problem import Problem, estimated_problem, fixed_problem
@@ -59,6 +62,16 @@ def running(
         problem.check(series)
     with sampling(progress), naming_absent_laws(), naming_short_covariates(problem.example, label):
         yield problem.on(series.observations, vectorise=True, daily=daily)
+
+
+def warn_of_undrawn(model: DynamicsModel, stacklevel: int) -> None:
+    """For a simulation or a forecast."""
+    if isinstance(model, DescribedModel) and (names := model.bind.undrawn_series):
+        warnings.warn(
+            f"The observations leave out {quoted(names)}: a Density without a draw can be fitted, but "
+            "neither forecast nor simulated. Give it one: Density(of, draw=...).",
+            stacklevel=stacklevel + 1,
+        )
 
 
 def _tried_on(series: Series, check: Callable[[Observations], Problem]) -> Problem:

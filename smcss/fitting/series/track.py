@@ -25,10 +25,15 @@ class Track(NamedTuple):
 
 
 def follow(engine: Engine, series: Series, sampler: Sampler, earlier: Track | None, progress: bool) -> Track:
-    """Bring in the observations that `earlier` has not seen."""
+    """Bring in the observations that `earlier` has not seen.
+
+    If the engine's moves get stuck and it has another kind, it starts over with those.
+    """
     seed, model = sampler.seed, engine.model
     if not earlier or not (cloud := engine.resume(earlier.present)):
         earlier, cloud = None, initial_cloud(model, sampler.particles, sampler.state_particles, seed)
+    if earlier and earlier.diagnostics["moves"].any():
+        engine = engine.as_it_moved(cloud)
     times, days = series.index[cloud.day :].to_numpy(), []
     bar = "Filter" if sampler.method == FILTER else "SMC²", "step"
 
@@ -38,12 +43,14 @@ def follow(engine: Engine, series: Series, sampler: Sampler, earlier: Track | No
         return FitError(
             f"No particle can explain the observation at {series.dimension} {series.label(t)} "
             f"({', '.join(f'{value:g}' for value in series.observations.row(t))}): its likelihood is zero or "
-            "NaN for all of them, or next to it. Check that observation and the parameters, mark it as "
-            "missing, or use more particles."
+            "NaN for all of them, or next to it. Check that observation, the parameters and the initial "
+            "state; mark it as missing; or use more particles."
         )
 
     move = engine.move(sampler.state_particles)
     for before, step in daily_steps(model, move, cloud, seed, progress, bar, stopped):
+        if (other := engine.instead(step.report)) is not None:
+            return follow(other, series, sampler, None, progress)
         days.append(engine.describe(before, step, stream(seed, "describe", before.day)))
     present, summaries = engine.pause(step.cloud), np.stack([day.filtered for day in days])
     filtered = label_summaries(

@@ -10,6 +10,7 @@ from smcss.fitting.series.sampler import FILTER, Sampler
 from smcss.fitting.series.track import Track
 
 _FEWEST_EFFECTIVE_PARTICLES = 20
+_FEWEST_OUTSIDE = 5
 
 
 def track_warnings(track: Track, series: Series, sampler: Sampler) -> list[str]:
@@ -30,6 +31,13 @@ def track_warnings(track: Track, series: Series, sampler: Sampler) -> list[str]:
             "The model's likelihood was NaN or infinite for up to "
             f"{float(diagnostics['undefined'].max()):.2%} of the particles (at {listing(undefined, 3)}), and "
             "was taken as zero. Check that the prior and the states stay where the model is defined."
+        )
+    places = diagnostics["pit"].values
+    outside, placed = int((np.abs(places - 0.5) > 0.5 - 1e-9).sum()), int(np.isfinite(places).sum())
+    if outside >= max(placed / 2, _FEWEST_OUTSIDE):
+        warnings.append(
+            f"{outside} of {placed} observations lie outside all their predicted draws, so the model does "
+            "not describe these data. Check its initial state and its observations' law."
         )
     if not sampler.is_timed and not series.is_evenly_spaced():
         warnings.append(

@@ -1,6 +1,8 @@
 """A `smcss.Model` on its kernels as `Dynamics`: every particle in view, and any parameters in each row."""
 
+import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +12,11 @@ from smcss.inference.filters.batch import DynamicsModel
 from smcss.inference.filters.dynamics import HIDDEN, Dynamics, States
 from smcss.inference.protocol import Floats, Integers
 from smcss.inference.seeding import draw_keys
+from smcss.kernels.counts import count_draws
 from smcss.modelling import plain
 from smcss.modelling.compiled import CompiledModel
 from smcss.modelling.equations import ARGUMENTS
+from smcss.modelling.instance import Instance
 
 _STATE, _ARGUMENT = f"{HIDDEN}state ", f"{HIDDEN}argument "
 
@@ -56,6 +60,28 @@ class DescribedBinder:
     space: DescribedSpace
     is_reporting: bool  # whether states carry the daily variables, and what observations are drawn from
 
+    @cached_property
+    def undrawn_series(self) -> list[str]:
+        """Those whose law is a Density without a draw."""
+        instance = self.compiled.instance
+        draws = (arguments[1] for arguments in instance.equations.daily)
+        return [
+            series.name
+            for series, draw in zip(instance.blueprint.series, draws, strict=True)
+            if series.kind == "density" and draw.operation == "number" and math.isnan(draw.label)
+        ]
+
+    @cached_property
+    def drawn_series(self) -> list[int]:
+        instance = self.compiled.instance
+        return [row for row, name in enumerate(instance.series) if name not in self.undrawn_series]
+
+    @cached_property
+    def draws_density(self) -> bool:
+        return any(
+            self.compiled.instance.blueprint.series[row].kind == "density" for row in self.drawn_series
+        )
+
     def __call__(self, parameters: Floats, each: int, days: int) -> Dynamics:
         return _DescribedDynamics(self, parameters, each)
 
@@ -63,6 +89,10 @@ class DescribedBinder:
 @dataclass(frozen=True)
 class DescribedModel(DynamicsModel):
     bind: DescribedBinder
+
+    def running(self, rng: np.random.Generator) -> AbstractContextManager[object]:
+        """No code of the user's runs, so the global generator is left alone."""
+        return np.errstate(all="ignore")
 
     def log_likelihood(self, parameters: Floats, state_particles: int, keys: Integers) -> Floats:
         return self.bind.compiled.log_likelihood(self.bind.space.whole(parameters), state_particles, keys)
@@ -88,7 +118,10 @@ class _DescribedDynamics(Dynamics):
         self, t: int, previous: States, rng: np.random.Generator, is_guided: bool
     ) -> tuple[States, Floats]:
         compiled, theta = self.binder.compiled, self._theta
-        if not is_guided and compiled.weighs_noise:
+        # The kernels leave out a Density's draw.
+        if (not is_guided and compiled.weighs_noise) or (
+            self.binder.is_reporting and self.binder.draws_density
+        ):
             return super().step(t, previous, rng, is_guided)
         state, keys = self._state(previous) if t else None, draw_keys(rng, theta.shape[1])
         if not self.binder.is_reporting:
@@ -112,10 +145,8 @@ class _DescribedDynamics(Dynamics):
     def observe(self, t: int, previous: States, states: States, rng: np.random.Generator) -> States:
         instance = self.binder.compiled.instance
         return {
-            name: plain.draw_value(
-                instance, row, plain.datum_on(instance, row, None), _arguments(states, row), rng
-            )
-            for row, name in enumerate(instance.series)
+            instance.series[row]: _draw_value(instance, row, _arguments(states, row), rng)
+            for row in self.binder.drawn_series
         }
 
     def _state(self, states: States) -> Floats:
@@ -127,6 +158,13 @@ class _DescribedDynamics(Dynamics):
             f"{_ARGUMENT}{row}": values for row, values in enumerate(daily.reshape(-1, state.shape[1]))
         }
         return as_hidden(state) | arguments | shown
+
+
+def _draw_value(instance: Instance, series: int, arguments: Floats, rng: np.random.Generator) -> Floats:
+    kind, datum = instance.blueprint.series[series].kind, plain.datum_on(instance, series, None)
+    if kind not in ("count", "poisson"):
+        return plain.draw_value(instance, series, datum, arguments, rng)
+    return count_draws(arguments[0], arguments[1] if kind == "count" else None, int(draw_keys(rng, 1)[0]))
 
 
 def _arguments(states: States, series: int) -> Floats:

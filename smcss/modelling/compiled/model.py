@@ -46,7 +46,7 @@ class CompiledModel:
         self._schedule = Schedule(instance, like._program if like else None)
         self._program: Program = self._schedule.program
         self._spreads = SpreadTerms(self._schedule)
-        self.is_smooth = self._program.is_smooth
+        self.is_smooth, self.has_noise = self._program.is_smooth, bool(self._program.noise)
         #: Whether noise is drawn from a stand-in for its law, which the weights correct.
         self.weighs_noise = not self._program.noise_weight.is_number(0)
         self._noiseless: JointTarget | None = None

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import smcss
 from smcss import InputError
+from smcss.inference.random_walk import RandomWalkMove
 from smcss.parts import (
     BinomialCount,
     Count,
     Covariate,
+    Density,
     Gamma,
     GammaError,
     LogNormal,
@@ -25,7 +27,17 @@ from smcss.parts import (
     poisson,
     where,
 )
-from tests.inference.linear_gaussian import NOISE, is_unbiased, kalman, matches, moments, quadrature, simulate
+from tests.inference.linear_gaussian import (
+    NOISE,
+    effective_draws,
+    is_unbiased,
+    kalman,
+    matches,
+    moments,
+    quadrature,
+    simulate,
+)
+from tests.support import assert_uniform
 
 Y = simulate(12)
 Y[4] = np.nan
@@ -214,3 +226,113 @@ def test_many_series_come_back_whole():
 def test_mistakes_are_named(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+class Level(AR):
+    """`AR`, with its law written out."""
+
+    has_draw = True
+
+    def observe(self, x):
+        def of(y):
+            return -0.5 * ((y - x.x) / NOISE) ** 2 - np.log(NOISE * np.sqrt(2 * np.pi))
+
+        return {"level": Density(of, normal(x.x, NOISE)) if self.has_draw else Density(of)}
+
+
+def test_a_densitys_draw_gives_predictions_forecasts_and_simulations():
+    model, exact = Level(rho=0.8, sigma=1), kalman(Y)
+    fit = smcss.particle_filter(model, Y, **QUIET)
+    assert fit.log_likelihood == pytest.approx(exact.log_likelihood[-1], abs=0.2)
+    np.testing.assert_allclose(fit.diagnostics["pit"], exact.pit, atol=0.03)
+    mean, variance = (part[-1] for part in exact.filtered)
+    ahead = moments(fit.forecast(1, draws=10_000).observations["level"])[0]
+    np.testing.assert_allclose(ahead, [0.8 * mean, np.sqrt(0.64 * variance + 1 + NOISE**2)], atol=0.05)
+    assert smcss.simulate_model(model, 5).data().notna().all()
+
+
+def test_a_density_without_a_draw_is_left_out_with_a_warning():
+    model = Level(rho=0.8, sigma=1, has_draw=False)
+    fit = smcss.particle_filter(model, Y, particles=100, **QUIET)
+    for paths in (lambda: fit.forecast(2), fit.simulate, lambda: smcss.simulate_model(model, 2)):
+        with pytest.warns(UserWarning, match="leave out 'level': a Density without a draw") as caught:
+            simulation = paths()
+        assert caught[0].filename == __file__
+        assert not simulation.observations and np.isfinite(simulation.states["x"]).all()
+    with pytest.raises(InputError, match="a draw in its Density"):
+        simulation.data()
+
+
+@pytest.mark.parametrize("dispersion", [None, 0.6, 10])
+@pytest.mark.parametrize("mean", [2.5, 300])
+def test_simulated_counts_follow_their_law(mean, dispersion):
+    class Steady(AR):
+        def observe(self, x):
+            return {"seen": Count(mean + 0 * self.rho, dispersion)}
+
+    drawn = smcss.simulate_model(Steady(rho=0.5, sigma=1), 2, draws=10_001).observation_paths["seen"].values
+    law = stats.nbinom(dispersion, dispersion / (dispersion + mean)) if dispersion else stats.poisson(mean)
+    places = law.cdf(drawn) - np.random.default_rng(0).random(drawn.shape) * law.pmf(drawn)
+    assert_uniform(places.ravel())
+    assert abs(np.corrcoef(places.T)[0, 1]) < 0.04
+
+
+class Ricker(smcss.Model):
+    r = LogNormal(40, 1)
+
+    def initial(self):
+        return {"N": 7}
+
+    def step(self, x):
+        return {"N": self.r * x.N * exp(normal(-x.N, 0.3))}
+
+    def observe(self, x):
+        return {"seen": Count(10 * x.N, None)}
+
+
+def test_chaotic_dynamics_are_fitted_by_new_filters_and_resume_as_an_unbroken_fit(tmp_path):
+    data = smcss.simulate_model(Ricker(r=45), 40, seed=1).data()
+    grid = np.linspace(np.log(25), np.log(100), 30)
+    heights = np.array([smcss.log_likelihood(Ricker(r=np.exp(one)), data, 4000) for one in grid])
+    weights = special.softmax(heights + stats.norm.logpdf(grid, np.log(40)))
+    mean = weights @ np.exp(grid)
+    exact = np.array([[mean, np.sqrt(weights @ (np.exp(grid) - mean) ** 2)]])
+    fits = [smcss.smc2(Ricker, data, particles=256, seed=seed, **QUIET) for seed in range(6)]
+    assert effective_draws([moments(fit.parameters) for fit in fits], exact) > 64
+    assert not any(fit.warnings for fit in fits)
+    for cut in (3, 30):  # before the moves by gradient get stuck, and after
+        smcss.smc2(Ricker, data[:cut], particles=256, **QUIET).save(tmp_path / f"{cut}.nc")
+        resumed = smcss.load(tmp_path / f"{cut}.nc").update(data, **QUIET)
+        assert resumed.posterior.identical(fits[0].posterior)
+
+
+class Seeded(smcss.Model):
+    rate, first = LogNormal(1.2, 0.1), 2
+
+    def initial(self):
+        return {"ill": self.first}
+
+    def step(self, x):
+        return {"ill": poisson(self.rate * x.ill)}
+
+    def observe(self, x):
+        return {"seen": Count(x.ill + 1e-6, None)}
+
+
+def test_a_start_that_contradicts_the_data_stops_the_fit_after_a_few_moves(monkeypatch):
+    sizes, move = [], RandomWalkMove.__call__
+
+    def counted(self, filters, *rest):
+        sizes.append(filters.state_particles)
+        return move(self, filters, *rest)
+
+    monkeypatch.setattr(RandomWalkMove, "__call__", counted)
+    with pytest.raises(smcss.FitError, match=r"at time 0 \(2000\).*initial state"):
+        smcss.smc2(Seeded, [2000, 2400], particles=64, **QUIET)
+    assert len(sizes) < 20 and max(sizes) <= 512
+
+
+def test_data_that_no_prediction_reaches_are_named():
+    lost, sound = (smcss.smc2(Seeded(first=n), [50] * 5, particles=64, **QUIET) for n in (0, 50))
+    assert "5 of 5 observations lie outside all their predicted draws" in lost.warnings[0]
+    assert not sound.warnings

@@ -14,22 +14,38 @@ from smcss.inference.filters.dynamics import Observations
 from smcss.inference.filters.smoothing import Smoothed
 from smcss.inference.pmmh import Chains
 from smcss.inference.protocol import Floats, Move
+from smcss.inference.random_walk import RandomWalkMove
 from smcss.inference.seeding import draw_keys
-from smcss.inference.smc2 import Cloud, Step
+from smcss.inference.smc2 import Cloud, DayReport, Step
 from smcss.inference.weights import log_estimate, summarise
 from smcss.modelling.adapters.description import as_hidden
 from smcss.modelling.compiled import CompiledModel
 
 _FEWEST_SCORING_PARTICLES = 256
+_STUCK = 0.9  # the correlation that a move leaves
+_MOST_WALKED_PARAMETERS = 12
 
 
 @dataclass(frozen=True)
 class CompiledEngine:
     model: CompiledModel
     data: Observations
+    walks: bool = False  # even if the model has a gradient
 
     def move(self, state_particles: int) -> Move:
-        return move_for(self.model, state_particles)
+        return RandomWalkMove(self.model) if self.walks else move_for(self.model, state_particles)
+
+    def instead(self, report: DayReport) -> "CompiledEngine | None":
+        """Where the dynamics are chaotic, no path can be moved as a whole. New filters do not mind that."""
+        model, instance = self.model, self.model.instance
+        if self.walks or not model.is_smooth or not model.has_noise or not report.correlation > _STUCK:
+            return None
+        suits_walks = not instance.blueprint.curves and len(instance.prior.free) <= _MOST_WALKED_PARAMETERS
+        return replace(self, walks=True) if suits_walks else None
+
+    def as_it_moved(self, cloud: Cloud) -> "CompiledEngine":
+        """A Hamiltonian move leaves each filter a path to keep."""
+        return replace(self, walks=not len(cloud.filters.recipe.retained))
 
     def describe(self, before: Cloud, step: Step, rng: np.random.Generator) -> Day:
         instance, cloud, theta = self.model.instance, step.cloud, step.predicted.parameters

@@ -8,21 +8,20 @@ from smcss.fitting.series.engines.impossible import blame
 from smcss.fitting.series.engines.protocol import Day, Present
 from smcss.inference.filters.batch import DynamicsModel, FilterBatch, Plan, next_day
 from smcss.inference.filters.dynamics import Observations, as_columns, components, take_rows
-from smcss.inference.filters.global_random import running_user_code
 from smcss.inference.filters.smoothing import Smoothed, smooth
 from smcss.inference.pmmh import Chains
 from smcss.inference.protocol import Floats, Move
 from smcss.inference.random_walk import RandomWalkMove
-from smcss.inference.smc2 import Cloud, Step
+from smcss.inference.smc2 import Cloud, DayReport, Step
 from smcss.inference.weights import (
     STATISTICS,
-    effective_size,
     log_estimate,
     normalise,
     resample,
     summarise,
     tempered,
 )
+from smcss.modelling.adapters.description import DescribedModel
 
 _MOST_SUMMARISED = 2**16
 _SMOOTHED_DRAWS = 512
@@ -37,11 +36,17 @@ class NumpyEngine:
     def move(self, state_particles: int) -> Move:
         return RandomWalkMove(self.model)
 
+    def instead(self, report: DayReport) -> None:
+        return None
+
+    def as_it_moved(self, cloud: Cloud) -> "NumpyEngine":
+        return self
+
     def describe(self, before: Cloud, step: Step, rng: np.random.Generator) -> Day:
         filters, report = step.cloud.filters, step.report
         weights = (normalise(tempered(filters)) * step.cloud.weights).T.ravel()
         if filters.count == 1:
-            report = report._replace(effective_sample_size=effective_size(tempered(filters)[:, 0]))
+            report = report._replace(effective_sample_size=float(1 / np.square(weights).sum()))
         undefined, refusal = step.predicted.undefined, step.predicted.refusal
         impossible = blame(self.model.prior.names, before.filters.parameters, undefined == 1, refusal)
         return Day(
@@ -75,11 +80,11 @@ class NumpyEngine:
 
 
 def _summary(values: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
-    kept = np.flatnonzero(weights)  # a particle without weight may hold anything
-    if len(kept) > _MOST_SUMMARISED:
+    is_kept = weights > 0  # a particle without weight may hold anything
+    if (count := np.count_nonzero(is_kept)) > _MOST_SUMMARISED:
         values, weights = values[:, resample(weights, rng, _MOST_SUMMARISED)], np.ones(_MOST_SUMMARISED)
-    else:
-        values, weights = values[:, kept], weights[kept]
+    elif count < len(weights):
+        values, weights = values.compress(is_kept, axis=1), weights[is_kept]
     with np.errstate(all="ignore"):
         return summarise(values, weights / weights.sum())
 
@@ -91,7 +96,7 @@ def _predictive(
     places = np.full((len(y), len(STATISTICS) + 1), np.nan)
     if np.isnan(y).all() or data.is_ragged:
         return places
-    with running_user_code(rng):
+    with model.running(rng):
         is_defined = predicted.undefined < 1
         if not is_defined.all():
             filters, cloud_weights = filters.take(np.flatnonzero(is_defined)), cloud_weights[is_defined]
@@ -99,7 +104,8 @@ def _predictive(
             plain = replace(model, is_guided=False).stepper(filters.parameters, predicted.day)
             predicted = next_day(plain, filters, rng)
         dynamics = model.bind(predicted.parameters, predicted.size, predicted.day)
-        previous = take_rows(filters.states, predicted.ancestors)
+        # A description's observations depend on nothing but what its states carry.
+        previous = {} if isinstance(model, DescribedModel) else take_rows(filters.states, predicted.ancestors)
         observed = dynamics.observe(before.day, previous, predicted.states, rng)
     simulated = as_columns(observed, data) if observed else None
     if simulated is None:
@@ -109,6 +115,6 @@ def _predictive(
         weights = np.repeat(cloud_weights, predicted.size) * np.isfinite(draws)
         if weights.any():
             # Ties are broken at random, so that the transform is uniform for counts too.
-            below = weights[draws < y[column]].sum() + rng.random() * weights[draws == y[column]].sum()
+            below = (weights * ((draws < y[column]) + rng.random() * (draws == y[column]))).sum()
             places[column] = *_summary(draws[None], weights, rng)[0], min(below / weights.sum(), 1.0)
     return places

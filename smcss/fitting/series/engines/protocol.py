@@ -33,6 +33,12 @@ class Engine(Protocol):
 
     def move(self, state_particles: int) -> Move: ...
 
+    def instead(self, report: DayReport) -> "Engine | None":
+        """An engine with other moves to start over with, if that day shows that these cannot work."""
+
+    def as_it_moved(self, cloud: Cloud) -> "Engine":
+        """With the kind of moves that this cloud has been through."""
+
     def describe(self, before: Cloud, step: Step, rng: np.random.Generator) -> Day: ...
 
     def pause(self, cloud: Cloud) -> Present: ...
