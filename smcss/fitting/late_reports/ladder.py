@@ -2,11 +2,12 @@
 
 The share at one delay is that at the next, times a *link*: the ratio of counts to what they were one period
 later. A link's pattern over the week comes from a long memory, and its level from shorter ones, as far as
-they hold enough reports.
+they hold enough reports. A steady drift in daily counts is then carried forward.
 """
 
 import numpy as np
 
+from smcss.fitting.late_reports.drift import Drift, can_show_drift
 from smcss.fitting.late_reports.triangle import Links
 from smcss.inference.protocol import Floats, Integers
 
@@ -32,6 +33,9 @@ def shares_by_delay(links: Links, origins: Integers, cycle: int) -> Floats:
     long, *shorter = (memory(ages, half_life) for half_life in (LONG_MEMORY, *_SHORTER_MEMORIES))
     shares = np.ones((len(origins), delays + 1, cycle))
     rhythm = _Rhythm(len(origins), cycle)
+    may_drift = cycle > 1 and can_show_drift(links.dates[:, 0])
+    drift = Drift(links.dates[:, 0] - links.dates[origins - 1, :1], delays)
+    found, times = np.ones((len(origins), delays, cycle)), np.zeros((len(origins), delays))
     for delay in reversed(range(delays)):
         weight, gap, weekday = links.weight[:, delay], links.gap[:, delay], links.dates[:, delay] % cycle
         arrived = (links.arrival[:, delay] <= origins[:, None]) & (weight > 0)
@@ -51,12 +55,22 @@ def shares_by_delay(links: Links, origins: Integers, cycle: int) -> Floats:
         usual = 1 - late * rhythm.next(later - known, late, later, one_count)
         pull = convincing + total / seen
         link = (known + pull * usual) / (later + pull)
+        if may_drift:
+            whole = weight * links.after[:, delay]  # with all that came across days without a release
+            expected = whole - after * link[:, weekday]
+            drift.note(delay, slow * (whole - before), slow * expected, slow * weight)
+        time = drift.mean_time(slow * after)  # of the releases that the link rests on
         for quick in shorter:
             recent = (quick * after) @ by_weekday
             excess = (quick * arrived) @ before[:, None] - (recent * link).sum(axis=1, keepdims=True)
-            link += excess / (recent.sum(axis=1, keepdims=True) + convincing)
+            held = recent.sum(axis=1, keepdims=True)
+            link += excess / (held + convincing)
+            time += (drift.mean_time(quick * after) - time) * held / (held + convincing)
+        found[:, delay], times[:, delay] = link, time[:, 0]
         shares[:, delay] = (shares[:, delay + 1] * link.clip(0, 2)).clip(min=_LEAST_SHARE)
-    return shares
+    if may_drift:
+        shares[:, :-1] *= drift.factors(found, times)
+    return shares.clip(min=_LEAST_SHARE)
 
 
 class _Rhythm:
