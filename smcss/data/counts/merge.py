@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from smcss.data.counts.history import recorded
+from smcss.data.counts.history import recorded, warnings_of_going_back
 from smcss.data.counts.region import RegionCounts, last_value
 from smcss.data.counts.reports import Reports, count_reports, place, with_zeros
 from smcss.data.counts.signals import Signal, in_order
@@ -50,7 +50,7 @@ def merge(stored: RegionCounts, newer: RegionCounts) -> RegionCounts:
         sampled=sampled,
         population=population,
         covariates=covariates,
-        warnings=newer.warnings,
+        warnings=(*newer.warnings, *warnings_of_going_back(stored, newer)),
         releases=releases,
         incomplete_days=_incomplete_days(stored, newer, old_at - new_at),
         released_on=newer.released_on,

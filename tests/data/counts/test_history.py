@@ -63,3 +63,15 @@ def test_old_releases_are_forgotten(monkeypatch):
     assert published(counts) == [16, 17, 18, 19]
     assert len(counts.releases["cases"].added) <= 17 + 3 * 6
     np.testing.assert_array_equal(counts.as_of(START + 16).cases, release(FRAME, 16).new_cases)
+
+
+def test_an_earlier_release_is_warned_of_and_stays_out_of_the_record():
+    counts = followed(FRAME, range(10, 16))
+    for as_of in (None, START + 12):
+        back = merge(counts, read_counts(release(FRAME, 12), as_of=as_of).region())
+        assert f"an earlier release ({START + 12})" in back.warnings[-1]
+        onward = merge(back, read_counts(release(FRAME, 16)).region())
+        assert not onward.warnings and published(onward) == list(range(10, 17))
+        np.testing.assert_array_equal(onward.as_of(START + 15).cases, counts.cases)
+    correction = release(FRAME, 12).assign(new_cases=lambda rows: rows.new_cases + 1)
+    assert not merge(counts, read_counts(correction).region()).warnings
