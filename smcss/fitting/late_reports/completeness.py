@@ -8,9 +8,10 @@ from smcss.data import RegionCounts, Releases, Signal
 from smcss.data.days import DAY
 from smcss.data.text import plural
 from smcss.fitting.late_reports.delays import FEWEST_REVISING, Delays, learn_delays
+from smcss.fitting.late_reports.pauses import without_pauses
 from smcss.fitting.late_reports.sag import sag
 from smcss.fitting.late_reports.triangle import period_of
-from smcss.inference.protocol import Floats
+from smcss.inference.protocol import Floats, Integers
 
 _LEAST_USEFUL_SHARE = 0.03
 _ENOUGH_TO_TRUST = 3  # releases without a revision, after which a low end is believed
@@ -63,11 +64,17 @@ def assess(
         learn = max_delay is not None or (releases is not None and not releases.is_own)
     delays, notes = None, []
     if releases is not None and len(releases.published) > 1:
-        delays = learn_delays(releases, counts.dates[days], max_delay)
-        learned = _learned(delays, releases, counts.dates, signal)
+        active = without_pauses(releases)
+        is_paused = active.published[-1] < releases.published[-1]
+        reported = days[counts.dates[days] <= active.dates[-1]] if is_paused else days
+        reported = reported if len(reported) else days
+        delays = learn_delays(active, counts.dates[reported], max_delay)
+        learned = _learned(delays, active, counts.dates, signal, reported)
         if learned.is_incomplete.any():
             if learn:
-                return Assessment(learned, *_on_correction(series, delays, learned, counts.dates, days[-1]))
+                learned.share[reported[-1] + 1 : days[-1] + 1] = np.nan
+                said, warned = _on_correction(series, delays, learned, counts.dates, days[-1])
+                return Assessment(learned, said + _on_pause(series, active) * bool(is_paused), warned)
             notes.append(
                 f"{series}: recent counts changed in {delays.revising} of {delays.compared} releases, but "
                 "are taken as complete. Set late_reports = true to correct for that."
@@ -94,8 +101,11 @@ def assess(
     return Assessment(completeness, tuple(notes), _on_sag(series, fitted, counts.dates, learn))
 
 
-def _learned(delays: Delays, releases: Releases, dates: np.ndarray, signal: Signal) -> Completeness:
-    days, calendar = np.flatnonzero(signal.spans), delays.calendar
+def _learned(
+    delays: Delays, releases: Releases, dates: np.ndarray, signal: Signal, days: Integers
+) -> Completeness:
+    """`days` are those with a count."""
+    calendar = delays.calendar
     # A count is as old as it was in the last release to give it.
     reach = np.minimum.accumulate(releases.first_dates[::-1])[::-1]
     last_given = (np.searchsorted(reach, dates[days], side="right") - 1).clip(min=0)
@@ -135,7 +145,19 @@ def _on_correction(
         f"Even the oldest counts of {series} are still growing, so reports that come later than any so far "
         "are not allowed for, and the completed counts may be too low."
     )
-    return (note,), (young,) if delays.is_cut_short else ()
+    window = (
+        f"The files give only the latest counts of {series}, which are still changing when they are last "
+        "given. Later reports are never seen, so the completed counts and the reproduction number may be too "
+        "low. Update with files that reach further back, or say with --max-delay when a count is complete."
+    )
+    return (note,), (young,) * delays.is_cut_short + (window,) * delays.outlasts_files
+
+
+def _on_pause(series: str, active: Releases) -> tuple[str, ...]:
+    return (
+        f"{series}: nothing has been reported since the release of {active.published[-1]}, so the counts are "
+        "taken as no more complete than they were then.",
+    )
 
 
 def _on_sag(series: str, signal: Signal, dates: np.ndarray, will_learn: bool) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from smcss.inference.protocol import Floats
 _LONGEST_DAYS, _FEWEST_PERIODS = 70, 4  # how far to look for revisions if the user sets no limit
 _REPLAYED = 100  # releases whose errors size the uncertainty
 _NEGLIGIBLE_CHANGE, _NEGLIGIBLE_SD = 0.01, 0.02
+_NOTABLE_REST = 0.05
 _UNFORESEEN = 0.01  # the sd of revisions of a kind that the history has not shown
 #: One revision may be a correction. It takes another to make a habit.
 FEWEST_REVISING = 2
@@ -28,6 +29,7 @@ class Delays(NamedTuple):
     shared_sd: Floats = np.zeros(1)
     own_sd: Floats = np.zeros(1)
     is_cut_short: bool = False  # even the oldest counts are still growing
+    outlasts_files: bool = False  # counts are still growing when the files stop giving them
 
     @property
     def longest(self) -> int:
@@ -51,9 +53,15 @@ def learn_delays(releases: Releases, counted: np.ndarray, max_delay: int | None)
 
     cycle, last = 7 if calendar.period == 1 else 1, triangle.known.shape[1] - 1
     origins = np.arange(1, len(triangle.released))[-_REPLAYED:]
-    past_shares = shares_by_delay(without_one_offs(links, cycle), origins, cycle)
-    shared_sd, own_sd = share_errors(triangle, links, origins, past_shares)
+    recurring = without_one_offs(links, cycle)
+    past_shares = shares_by_delay(recurring, origins, cycle)
+    shared_sd, own_sd = share_errors(triangle, links, recurring, origins, past_shares)
     shares = np.roll(past_shares[-1, :-1], -last, axis=1)
+    # Where files hold a window of recent days, the last step seen may go on for as long again.
+    window = int(np.flatnonzero(seen.any(axis=0))[-1]) + 1
+    no_longer_given = np.isnan(triangle.known[-1]) & ~np.isnan(triangle.known).all(axis=0)
+    is_window = window < delays and no_longer_given[-delays:].any()
+    outlasts_files = bool(is_window and window * (1 - shares[window - 1].mean()) > _NOTABLE_REST)
 
     if max_delay is None:
         changing = np.abs(shares.mean(axis=1) - 1) > _NEGLIGIBLE_CHANGE
@@ -76,4 +84,5 @@ def learn_delays(releases: Releases, counted: np.ndarray, max_delay: int | None)
         shared_sd=np.append(np.hypot(shared_sd, unseen * is_cut_short), 0.0),
         own_sd=np.append(own_sd, 0.0),
         is_cut_short=is_cut_short,
+        outlasts_files=outlasts_files,
     )

@@ -26,17 +26,20 @@ def revision_to_come(links: Links) -> Floats:
 
 
 def share_errors(
-    triangle: Triangle, links: Links, origins: Integers, shares: Floats
+    triangle: Triangle, links: Links, recurring: Links, origins: Integers, shares: Floats
 ) -> tuple[Floats, Floats]:
     """By delay, the sd of the log share: the part that neighbouring dates have in common, and the rest.
 
     The chance by which single reports come early or late is in neither, since the counts' law has it.
+    `recurring` are the links without one-off revisions.
     """
     delays, cycle = shares.shape[1] - 1, shares.shape[2]
     to_come = revision_to_come(links)
     scale = -np.expm1(-to_come[:-1]) + 1e-9
     compared = np.cumsum(links.weight.any(axis=1))[origins - 1, None].clip(min=1)
-    assumptions = _DRIFT**2 + (_ONE_RELEASE * to_come[:-1] / scale) ** 2 / compared
+    # One revision of many dates shows at every delay, but a count does not go through it at each.
+    usual = np.maximum(np.minimum(revision_to_come(recurring), to_come)[:-1], scale)
+    assumptions = _DRIFT**2 + (_ONE_RELEASE * usual / scale) ** 2 / compared
     assumed, maturity = assumptions[-1], assumptions[-1] / assumptions[:-1]
 
     error, chance, size, revealed = _hindsight(triangle, origins[:-1], shares[:-1], to_come)

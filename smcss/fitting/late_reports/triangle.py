@@ -69,6 +69,11 @@ class Triangle(NamedTuple):
         offsets = (calendar.last_release - releases.published) / DAY - calendar.period * (times[-1] - times)
         order = np.lexsort((np.abs(offsets), times))
         chosen = order[np.unique(times[order], return_index=True)[1]][-_RELEASES_USED:]
+        if len(times) > 1 and np.median(np.diff(releases.published) / DAY) < calendar.period / 2:
+            # The record starts in mid-period, and a run cannot tell at what point its first files came.
+            first = releases.published[0] + releases.is_own * calendar.period * DAY
+            due = calendar.last_release - calendar.period * (times[-1] - times[chosen]) * DAY
+            chosen = chosen[(due >= first) | (chosen == chosen[-1])]
 
         columns = calendar.of_dates(counted)
         counted, columns = (
