@@ -10,7 +10,7 @@ import xarray as xr
 from smcss.api.simulation import own_plots
 from smcss.data.text import plural
 from smcss.errors import FitError
-from smcss.fitting.search.plan import SAME_PEAK, Block, Search
+from smcss.fitting.search.plan import SAME_PEAK, Block, Search, is_scattered
 from smcss.inference.maximum.likelihood import LogLikelihood
 from smcss.inference.maximum.profile import adjusted_profile
 from smcss.inference.protocol import Floats
@@ -47,6 +47,12 @@ class Maximum:
         )
         self._positive = _assumed_positive(search)
         self._warnings = _search_warnings(search, blocks, top, self._log_likelihood)
+        if is_scattered(height := self._log_likelihood) and height.standard_error <= _NOISY:
+            self._warnings.append(
+                f"Even large filters give log likelihoods from {min(height.replicates):.1f} to "
+                f"{max(height.replicates):.1f}. Their mean is then more often too low than too high, and may "
+                "be off by more than its standard error. Use more particles."
+            )
         if len(scores) > 1 and np.sort(scores)[-2] < scores[best] - SAME_PEAK:
             self._warnings.append(
                 "Only one search reached this height, so there may be a higher one. Use more starts or "

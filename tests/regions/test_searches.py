@@ -9,7 +9,8 @@ from particles import distributions as laws
 from particles.kalman import LinearGauss
 from scipy import optimize
 
-from smcss import InputError, if2, profile
+from smcss import BatchedModel, InputError, if2, profile
+from smcss.fitting.search.plan import is_scattered
 from smcss.fitting.series.running import estimated_on
 from smcss.inference.maximum.if2 import acts_after_start
 from smcss.inference.maximum.scales import Scale
@@ -144,3 +145,28 @@ def test_each_row_gets_its_own_parameters_without_a_loop(model):
 def test_bad_input_is_named(box, options, message):
     with pytest.raises(InputError, match=message):
         if2(AR, box, Y, **TINY | options)
+
+
+class Rare(BatchedModel):
+    """The likelihood is 10, and nine tenths of it lie in one particle in 2,000."""
+
+    def initial(self, size, rng):
+        return {"x": rng.random(size)}
+
+    def step(self, t, state, rng):
+        return state
+
+    def log_likelihood(self, t, state, y):
+        return np.log(1 + 18_000 * (state["x"] < 1 / 2000)) + 0 * self.a
+
+
+def test_a_score_that_rests_on_rare_particles_gets_more_filters_and_a_warning():
+    found = [
+        if2(Rare, {"a": 1.0}, [0], starts=1, iterations=1, particles=99, seed=seed, workers=1, progress=False)
+        for seed in range(30)
+    ]
+    assert sum(len(one.log_likelihood.replicates) == 40 for one in found) >= 20
+    scattered = [one for one in found if is_scattered(one.log_likelihood)]
+    assert scattered and all("more often too low" in one.warnings[0] for one in scattered)
+    closer = [one.log_likelihood for one in found if len(one.log_likelihood.replicates) == 40]
+    assert np.mean([abs(height - np.log(10)) < 2.5 * height.standard_error for height in closer]) > 0.8

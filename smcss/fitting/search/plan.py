@@ -37,6 +37,8 @@ _ROWS_IN_A_BLOCK = 4096
 _REPLICATES = 10
 _CLEAR = 0.3  # a standard error at which maxima can be told apart
 _CLOSER, _CLOSEST = 4, 32  # times the particles
+_SCATTERED = 0.5  # a standard deviation of single estimates
+_MORE_SETS = 3
 
 
 class Block(NamedTuple):
@@ -112,10 +114,18 @@ class Search:
         return ends[:, [best]]
 
     def height_at(self, best: Floats) -> LogLikelihood:
-        """The best of several noisy scores is too high, so it is estimated afresh."""
-        (height,) = self.score(best, _CLOSER * self.schedule.particles, "best")
-        if height.standard_error > _CLEAR:
-            (height,) = self.score(best, _CLOSEST * self.schedule.particles, "best again")
+        """The best of several noisy scores is too high, so it is estimated afresh.
+
+        Much of a noisy likelihood lies in rare high estimates. Filters that miss those give too low a
+        value with a small standard error. So it is their spread that calls for larger ones, and then more.
+        """
+        particles = self.schedule.particles
+        (height,) = self.score(best, _CLOSER * particles, "best")
+        if is_scattered(height):
+            (height,) = self.score(best, _CLOSEST * particles, "best again")
+        if is_scattered(height):
+            more = self.score(best.repeat(_MORE_SETS, axis=1), _CLOSEST * particles, "best once more")
+            height = LogLikelihood([one for some in (height, *more) for one in some.replicates])
         return height
 
     def scores_below_zero(self, best: Floats) -> dict[str, LogLikelihood]:
@@ -130,6 +140,14 @@ class Search:
         tried[rows, np.arange(len(rows))] = -usual[rows] / 4
         scores = self.score(tried, self.schedule.particles, "below zero")
         return dict(sorted(zip([owners[row] for row in rows], scores, strict=True)))
+
+
+def is_scattered(height: LogLikelihood) -> bool:
+    """Whether its estimates are too far apart for their standard error to be taken at its word."""
+    estimates = np.array(height.replicates)
+    return bool(
+        height > -np.inf and not (np.isfinite(estimates).all() and estimates.std(ddof=1) <= _SCATTERED)
+    )
 
 
 class Options(NamedTuple):
