@@ -14,7 +14,7 @@ from smcss.kernels.memory import constants
 from smcss.kernels.streams import normal_pair, uniform
 
 _LARGEST_INVERTED = 40.0  # the mean at which the two methods cost about the same
-_STEPS_AT_ONCE = 4
+_STEPS_AT_ONCE = 8  # divides the next
 _MOST_STEPS = 200  # reached only where rounding has left some of the uniform draw over
 _LARGEST = 1e15
 _LEAST_STIRLING = 15.0  # from here the series is right to rounding

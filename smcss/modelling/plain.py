@@ -132,7 +132,9 @@ def draw_value(
         )
 
 
-def log_likelihood(instance: Instance, series: int, day: int, arguments: Floats, value: Any = None) -> Floats:
+def log_likelihood(
+    instance: Instance, series: int, day: int, arguments: Floats | Sequence[Any], value: Any = None
+) -> Floats:
     """Of the day's value, or of another in its place, given the `fitted` arguments."""
     formula, places, observed = instance.equations.densities[series]
     given = dict(zip(places, arguments, strict=True)) | ({} if value is None else {observed: value})

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from smcss.inference.filters.global_random import running_user_code
 from smcss.inference.filters.resampling import log_steering, resample_groups
 from smcss.inference.filters.stepping import REFUSALS, Stepper
 from smcss.inference.protocol import Floats, Integers
-from smcss.inference.weights import log_estimate, normalise, tempered
+from smcss.inference.weights import log_estimate, log_sum_exp, normalise, tempered
 
 _ROWS_IN_CACHE = 2**15
 _COLLAPSED = (
@@ -67,6 +68,18 @@ class FilterBatch:
     @property
     def count(self) -> int:
         return self.parameters.shape[1]
+
+    def known_estimate(self, temperature: float) -> Floats | None:
+        """A day asks for these two several times."""
+        return self._before if temperature == 0 else self._after if temperature == 1 else None
+
+    @cached_property
+    def _before(self) -> Floats:
+        return log_sum_exp(self.log_weights)
+
+    @cached_property
+    def _after(self) -> Floats:
+        return log_sum_exp(tempered(self))
 
     def take(self, chosen: Integers) -> "FilterBatch":
         rows = (chosen[:, None] * self.size + np.arange(self.size)).ravel()

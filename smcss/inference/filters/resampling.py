@@ -35,7 +35,11 @@ def log_steering(log_weights: Floats, log_lookahead: Floats) -> Floats:
 
     A share of the weight is left as it is, so that a poor look-ahead cannot starve the filter.
     """
-    log_lookahead = np.where(log_lookahead < np.inf, log_lookahead, -np.inf)
-    log_mean = (log_sum_exp((log_weights + log_lookahead).T) - log_sum_exp(log_weights.T))[:, None]
+    if not log_lookahead.max() < np.inf:
+        log_lookahead = np.where(log_lookahead < np.inf, log_lookahead, -np.inf)
+    both = log_sum_exp(np.concatenate([log_weights + log_lookahead, log_weights]).T)
+    log_mean = (both[: len(log_weights)] - both[len(log_weights) :])[:, None]
     relative = np.exp(np.fmin(log_lookahead - log_mean, 700.0))
-    return np.where(np.isfinite(log_mean), np.log(_UNSTEERED + (1 - _UNSTEERED) * relative), 0.0)
+    steering = np.log(_UNSTEERED + (1 - _UNSTEERED) * relative)
+    steering[~np.isfinite(log_mean[:, 0])] = 0.0
+    return steering

@@ -131,11 +131,13 @@ class _Values(distributions.ProbDist):
         values = layout.arguments(
             plain.leaf_values(instance, model.theta, day, dict(zip(layout.places, x.T, strict=True)))
         )
-        self.arguments = plain.stacked(values, len(x)).reshape(-1, ARGUMENTS, len(x))
+        # What the particles share stays one number, and so does the dearest part of a count's density.
+        self.arguments = [values[first : first + ARGUMENTS] for first in range(0, len(values), ARGUMENTS)]
+        self.count = len(x)
         self.instance, self.day, self.dim = instance, day, len(instance.series)
 
     def logpdf(self, x: Any) -> Floats:
-        density, x = np.zeros(self.arguments.shape[-1]), np.atleast_1d(np.asarray(x, dtype=float))
+        density, x = np.zeros(self.count), np.atleast_1d(np.asarray(x, dtype=float))
         for series in np.flatnonzero(self.instance.spans[self.day]).tolist():
             is_other = np.abs(x[..., series] - self.instance.values[self.day, series]) > 0
             if self.instance.blueprint.series[series].kind == "density" and is_other.any():
@@ -149,13 +151,11 @@ class _Values(distributions.ProbDist):
         return density
 
     def rvs(self, size: int | None = None) -> Floats:
-        arguments = np.broadcast_to(self.arguments, (self.dim, ARGUMENTS, size or self.arguments.shape[-1]))
-        values = np.full((arguments.shape[-1], self.dim), np.nan)
+        values = np.full((size or self.count, self.dim), np.nan)
         for series in np.flatnonzero(self.instance.spans[self.day]).tolist():
             datum = plain.datum_on(self.instance, series, self.day)
-            values[:, series] = plain.draw_value(
-                self.instance, series, datum, arguments[series], _generator()
-            )
+            arguments = plain.stacked(self.arguments[series], len(values))
+            values[:, series] = plain.draw_value(self.instance, series, datum, arguments, _generator())
         return values
 
 

@@ -174,7 +174,7 @@ def is_own(model: Any, method: str) -> bool:
 def _draw(law: Any, count: int, rng: np.random.Generator) -> Any:
     """`law.rvs`, but for normal laws: the global generator's normals would take half of a filter's time."""
     match kind_of(law):
-        case "Normal" if max(np.ndim(law.loc), np.ndim(law.scale)) < 2 and np.min(law.scale) >= 0:
+        case "Normal" if _is_plain_normal(np.asarray(law.loc), np.asarray(law.scale)):
             return law.loc + law.scale * rng.standard_normal(count)
         case "MvNormal":
             return law.linear_transform(rng.standard_normal((count, law.dim)))
@@ -182,6 +182,10 @@ def _draw(law: Any, count: int, rng: np.random.Generator) -> Any:
             return np.stack([_draw(part, count, rng) for part in law.dists], axis=1)
         case _:
             return law.rvs(size=count)
+
+
+def _is_plain_normal(loc: Floats, scale: Floats) -> bool:
+    return loc.ndim < 2 and scale.ndim < 2 and (scale.min() if scale.ndim else float(scale)) >= 0
 
 
 def _joined(parts: list[Any]) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,8 +168,8 @@ class CompiledModel:
 
     def _record(self, first_day: int, table: Floats, state: Floats) -> Record:
         program, count = self._program, state.shape[1]
-        cuts = np.cumsum([len(program.variables), len(program.growth_rate), len(program.daily)])
-        variables, growth_rate, *arguments = np.split(table, cuts, axis=1)
+        cuts = accumulate(map(len, (program.variables, program.growth_rate, program.daily)), initial=0)
+        variables, growth_rate, *arguments = (table[:, a:b] for a, b in pairwise([*cuts, None]))
         daily, fitted = (
             part.reshape(len(table), part.shape[1] // ARGUMENTS, ARGUMENTS, count) for part in arguments
         )

@@ -47,7 +47,7 @@ def log_density(law: Any, value: Any) -> Any:
             is_drawn = np.asarray(value)[..., None] == np.arange(np.shape(law.p)[-1])
             return np.log(np.sum(is_drawn * law.p, axis=-1))
         case "MvNormal":
-            return _multivariate_normal(law, value, np.ones(law.dim, dtype=bool))
+            return _multivariate_normal(law, value)
         case "LinearD":
             return log_density(law.base_dist, law.finv(value)) - np.log(np.abs(law.a))
         case "IndepProd" | "StructDist":
@@ -185,10 +185,14 @@ def _of_counts(value: Any, is_valid: Any, log_mass: Any) -> Any:
     return np.where(is_valid, np.where((value >= 0) & (value == np.rint(value)), log_mass, -np.inf), np.nan)
 
 
-def _multivariate_normal(law: Any, value: Any, kept: Any) -> Any:
-    """The marginal density of the `kept` components."""
-    ones = np.ones(law.dim)
-    factor = law.L if kept.all() else np.linalg.cholesky(law.cov[np.ix_(kept, kept)])
-    whitened = ((value - law.loc) / law.scale * ones)[..., kept] @ np.linalg.inv(factor).T
-    log_volume = np.log(law.scale * ones)[..., kept].sum(axis=-1) + np.log(np.diag(factor)).sum()
+def _multivariate_normal(law: Any, value: Any, kept: Any = None) -> Any:
+    """The marginal density of the `kept` components, or else of all."""
+    factor, scale, deviation = law.L, law.scale * np.ones(law.dim), value - law.loc
+    if np.ndim(law.scale) or law.scale != 1 or np.shape(deviation)[-1:] != (law.dim,):
+        deviation = deviation / scale
+    if kept is not None:
+        factor = np.linalg.cholesky(law.cov[np.ix_(kept, kept)])
+        scale, deviation = scale[..., kept], deviation[..., kept]
+    whitened = deviation @ np.linalg.inv(factor).T
+    log_volume = np.log(scale * factor.diagonal()).sum(axis=-1)
     return -0.5 * np.einsum("...i,...i", whitened, whitened) - log_volume - len(factor) * _HALF_LOG_TWO_PI
