@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from smcss.modelling.describing.functions import exp, known, maximum, minimum
+from smcss.modelling.describing.functions import exp, known, maximum, minimum, sqrt
 from smcss.modelling.describing.model import Growth, Model
-from smcss.modelling.describing.observations import Concentration, Count, Share, Survey
+from smcss.modelling.describing.observations import TINY, Concentration, Count, Share, Survey
 from smcss.models.disease_delays import Chain, chain_for, tabled
 from smcss.models.disease_terms import Delay
 
@@ -45,6 +45,7 @@ class Layout:
     depletes: bool = False
     earlier: str | None = None  # the series that has counts from before day 1
     weekday: bool = False
+    knot_days: float = 7.0  # of transmission
     signals: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -166,13 +167,25 @@ class Renewal(Model):
         }
 
     def coordinates(self, x: Any) -> Growth:
-        lead, size = self.layout.lead, 0.0
+        lead, size, generation = self.layout.lead, 0.0, self.chains()[GENERATION]
+        # One day's infections jump with transmission, and would swing the next knot. A generation's do not.
+        usual = generation.waiting(x._recent, x[f"_{GENERATION}"]) / generation.mean
         if lead != "serology":
             worth = _WORTH.get(lead, 1.0) / self.part(f"floor_{lead}", 1)
-            size = worth * self.catch(lead, self.drifted(lead, x), self.day) * x._recent[0]
+            size = worth * self.catch(lead, self.drifted(lead, x), self.day) * usual
         # With nobody left to infect, no transmission is neutral. The floor keeps the coordinates near.
-        neutral = 1 / (self.susceptible_share(x) + 0.02)
-        return Growth(size, neutral, self.chains()[GENERATION].mean)
+        susceptible = self.susceptible_share_ahead(x) + 0.02
+        # Imports keep up their share of infections by themselves. It levels off, and needs counts to tell.
+        imported = minimum(self.imports * susceptible / (usual + TINY), 10)
+        imported = imported / sqrt(sqrt(1 + (imported / 0.6) ** 4)) * (1 - 1 / (1 + 4 * size**2))
+        return Growth(size, (1 - imported) / susceptible, generation.mean)
+
+    def susceptible_share_ahead(self, x: Any) -> Any:
+        """Roughly, at the next knot."""
+        share, days = self.susceptible_share(x), self.layout.knot_days
+        if not self.layout.depletes:
+            return share
+        return share / (1 + days * x._recent[0] / (x.susceptible + 1)) + days * self.waning_rate * (1 - share)
 
     def catch(self, name: str, drifted: Any, day: Any) -> Any:
         """How much of the signal each arriving infection makes. A count's share drifts in its log odds."""

@@ -28,6 +28,7 @@ NOMINAL_POPULATION = 100_000.0  # of a region that has none
 _GENERATION_UNCERTAINTY, _DELAY_UNCERTAINTY = 0.1, 0.15  # relative to the mean
 _USUAL_INCIDENCE = 5e-4  # a head and day, where nothing says more
 _IMPORTED = 0.02  # a day, as the lead count would show them
+_IMPORTED_A_HEAD = 1e-6  # more infections a day, where the disease is endemic
 _DRIFT_KNOT_DAYS = 28
 
 
@@ -78,7 +79,8 @@ def describe(settings: Settings, situation: Situation) -> Renewal:
     depletes = situation.population is not None or "serology" in situation.signals
     if depletes:
         parts |= _immunity(settings, situation)
-    return Renewal(Layout(delays, situation.lead, depletes, situation.earlier, settings.day_of_week), **parts)
+    rest = (depletes, situation.earlier, settings.day_of_week, settings.knot_spacing or 7.0)
+    return Renewal(Layout(delays, situation.lead, *rest), **parts)
 
 
 def _transmission(settings: Settings, generation_time: float) -> dict[str, Any]:
@@ -100,6 +102,8 @@ def _opening(settings: Settings, situation: Situation) -> dict[str, Any]:
         if lead in FRACTIONS
         else 1e-3 * _USUAL_INCIDENCE * people
     )
+    if DISEASES[str(settings.disease)].is_endemic and situation.population:
+        imports += _IMPORTED_A_HEAD * situation.population
     opening = (
         LogNormal(_USUAL_INCIDENCE * people, 2) if lead == "serology" else LogNormal(situation.opening, 1.5)
     )

@@ -48,6 +48,7 @@ class Disease(NamedTuple):
     immune_share: float = 0.0  # whom this epidemic cannot reach, through vaccines or earlier ones
     waning_days: float | None = None
     is_new: bool = False  # Nobody had had it, and at first there were few tests.
+    is_endemic: bool = False  # It is always about somewhere, so a larger region imports more.
 
     def timing(self, signal: str, generation_time: Delay) -> Timing:
         onset = self.incubation or Timing(*generation_time.moments)
@@ -116,6 +117,7 @@ DISEASES: dict[str, Disease] = {
             "prevalence": _COVID_POSITIVE,
         },
         waning_days=240,
+        is_endemic=True,
     ),
     "flu": Disease(
         "seasonal influenza",
@@ -130,6 +132,7 @@ DISEASES: dict[str, Disease] = {
         },
         immune_share=0.3,
         waning_days=500,
+        is_endemic=True,
     ),
     "rsv": Disease(
         "RSV",
@@ -144,6 +147,7 @@ DISEASES: dict[str, Disease] = {
         },
         immune_share=0.2,
         waning_days=365,
+        is_endemic=True,
     ),
     "measles": Disease(
         "measles",

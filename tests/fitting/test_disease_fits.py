@@ -63,6 +63,22 @@ def test_a_fit_says_what_it_rests_on_and_keeps_saying_it(flu, tmp_path):
     assert smcss.load(tmp_path / "run").assumptions == flu.assumptions
 
 
+def test_a_generation_of_several_knots_mixes_in_a_few_trajectories():
+    waves = counts(weeks=True, cases=10 * np.exp(np.sin(np.arange(420) / 58)))
+    fit = smcss.fit(waves, disease="other", generation_time=(20, 7), particles=256, progress=False)
+    assert fit.diagnostics["mixed"].all()
+    assert fit.diagnostics["iterations"].sum() < 8 * fit.diagnostics["moves"].sum()
+
+
+@pytest.mark.parametrize(("disease", "more"), [("flu", 39), ("measles", 0)])
+def test_only_an_endemic_disease_is_imported_more_into_a_larger_region(disease, more):
+    frame, medians = counts(cases=np.full(30, 50)), []
+    for population in (1e6, 4e7):
+        laws = dict(setup_of(frame, {"disease": disease}, population=population).blueprint(0).parameters)
+        medians.append(np.exp(laws["imports"].arguments[0]))
+    assert medians[1] - medians[0] == pytest.approx(more)
+
+
 def test_the_paper_states_its_long_generations_and_full_detection():
     _, time, detected = smcss.fit(table(20), **QUICK).assumptions
     assert 6 < float(time.split()[2]) < 11 and "priors of that study" in time
