@@ -7,9 +7,30 @@ from smcss.inference.protocol import Floats
 
 def covariance_factor(position: Floats) -> Floats:
     """The lower Cholesky factor of the covariance of (coordinate, particle), safe for small clouds."""
-    size, count = position.shape
     centred = position - position.mean(axis=1, keepdims=True)
-    covariance = centred @ centred.T / count
+    return _factor(centred @ centred.T / centred.shape[1], centred.shape[1])
+
+
+def factors_of_others(position: Floats, group_size: int) -> Floats:
+    """For each group of successive particles, the `covariance_factor` of all the rest."""
+    count = position.shape[1]
+    if count <= group_size:
+        return covariance_factor(position)[None]
+    groups = np.split(
+        position - position.mean(axis=1, keepdims=True), range(group_size, count, group_size), 1
+    )
+    squares = [group @ group.T for group in groups]
+    total, factors = sum(squares), []
+    for group, own in zip(groups, squares, strict=True):
+        others = count - group.shape[1]
+        mean = -group.sum(axis=1) / others
+        # A trace of the whole keeps it positive where the others are all alike, whatever the rounding.
+        factors.append(_factor((total * (1 + 1e-6) - own) / others - np.outer(mean, mean), others))
+    return np.stack(factors)
+
+
+def _factor(covariance: Floats, count: int) -> Floats:
+    size = len(covariance)
     shrinkage = min(0.1 * (size / count) ** 2, 1.0) + 1e-9
     covariance[np.diag_indices(size)] += shrinkage * np.diag(covariance) + 1e-18
     return np.asarray(np.linalg.cholesky(covariance), dtype=float)

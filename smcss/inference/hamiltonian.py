@@ -10,31 +10,35 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smcss.inference.geometry import covariance_factor, largest_correlation
+from smcss.inference.geometry import covariance_factor, factors_of_others, largest_correlation
 from smcss.inference.protocol import Filters, Flight, Floats, JointTarget, Moved, PathModel, Paths, Tuning
 from smcss.inference.seeding import draw_keys
 from smcss.inference.weights import pick, resample, tempered
+from smcss.kernels.lanes import WIDTH
 
 _TARGET_ACCEPTANCE = 0.8
 _TRAJECTORY_LENGTH = 1.5
 _LARGEST_STEP = 0.75
 _MOST_STEPS = 100
 _MOST_TRAJECTORIES = 25
+_PATIENCE = 16  # trajectories, after which steps are shortened for particles that may be stuck
+_SHORTENING = 0.4
+_GROUPS = 8
 _DECORRELATED = 0.3
 _POORLY_MIXED = 0.6
 _NOISY_LIKELIHOOD, _QUIET_LIKELIHOOD = 1.0, 0.2
 _MOST_STATE_PARTICLES = 32  # More spare few moves, and cost more than those would.
 _PARTICLES_PER_WINDOW = 400
-_MOST_WINDOWS = 1  # More are quicker on long, sharp series, but narrow the intervals.
-_COST_OF_A_WINDOW = 5000  # in days of a gradient, with all that a move does beside its trajectories
+_MOST_WINDOWS = 4
+_COST_OF_A_WINDOW = 2500  # in days of a gradient, with all that a move does beside its trajectories
 _MOST_SETTLING_MOVES = 8
 
 
 @dataclass(frozen=True)
 class HamiltonianMove:
-    """A `Move`. Past `whole_until` days, every other move may revisit only the last `window` days.
+    """A `Move`. Past `whole_until` days, most moves may revisit only the last `window` days.
 
-    What such a move holds loses variety at the resampling, so a small cloud makes none.
+    What such a move holds loses variety at the resampling, so a small cloud makes fewer, or none.
     """
 
     model: PathModel
@@ -108,48 +112,53 @@ class _Run:
     trajectories: int
     acceptance: float
     correlation: float
-    factor: Floats  # of the covariance before it
-    target: JointTarget
+    before: Floats  # the rows that moved, less what the rest explains
+    after: Floats
 
     @property
     def has_spread(self) -> bool:
         """Whether the cloud widened in some direction by more than two samples of one law differ."""
-        size, count = len(self.factor), self.target.position.shape[1]
-        widening = np.linalg.norm(np.linalg.solve(self.factor, _shape(self.target)), 2) if size else 1.0
+        size, count = self.before.shape
+        shapes = (covariance_factor(self.before), covariance_factor(self.after))
+        widening = np.linalg.norm(np.linalg.solve(*shapes), 2) if size else 1.0
         return bool(widening > 1.05 + 2 * math.sqrt(size / count))
 
 
 def _decorrelate(target: JointTarget, step_size: float, expected: int, rng: np.random.Generator) -> _Run:
-    """Run trajectories until no coordinate remembers where it began."""
-    factor, unexplained = _shape(target), _residuals(target)
-    before = unexplained()
+    """Run trajectories until no coordinate remembers where it began.
+
+    A particle's metric comes from the other groups alone. One that had a say in it would leave a thin part of
+    the posterior more easily than others enter, and the cloud would shrink. Resampling keeps copies of a
+    particle side by side, so they share its group.
+    """
+    unexplained = _residuals(target)
+    before = now = unexplained()
     threshold = max(_DECORRELATED, 3 / math.sqrt(before.shape[1]))
+    group_size = WIDTH * math.ceil(before.shape[1] / (WIDTH * _GROUPS))
     trajectories, accepted, correlation = 0, 0.0, 1.0
     while trajectories < 2 or (correlation > threshold and trajectories < _MOST_TRAJECTORIES):
         # Trajectories run in a row share one pass over memory and their first gradient.
         repeats = 2 if trajectories + 2 <= expected else 1
-        steps = min(math.ceil(_TRAJECTORY_LENGTH / step_size), _MOST_STEPS)
-        acceptance = target.fly(Flight(factor, step_size, steps, repeats, int(draw_keys(rng, 1)[0])))
-        step_size = min(step_size * math.exp(acceptance - _TARGET_ACCEPTANCE), _LARGEST_STEP)
+        step = step_size * (1 if trajectories < _PATIENCE else _SHORTENING)
+        steps, key = min(math.ceil(_TRAJECTORY_LENGTH / step), _MOST_STEPS), int(draw_keys(rng, 1)[0])
+        acceptance = target.fly(
+            Flight(factors_of_others(now, group_size), step, steps, repeats, key, group_size)
+        )
+        if trajectories < _PATIENCE:
+            step_size = min(step_size * math.exp(acceptance - _TARGET_ACCEPTANCE), _LARGEST_STEP)
         trajectories += repeats
         accepted += repeats * acceptance
-        correlation = largest_correlation(before, unexplained())
-    return _Run(step_size, trajectories, accepted / trajectories, correlation, factor, target)
-
-
-def _shape(target: JointTarget) -> Floats:
-    """With the held rows first, the factor's last block belongs to the covariance given them."""
-    held = len(target.held)
-    return covariance_factor(target.position[np.concatenate([target.held, target.moving])])[held:, held:]
+        now = unexplained()
+        correlation = largest_correlation(before, now)
+    return _Run(step_size, trajectories, accepted / trajectories, correlation, before, now)
 
 
 def _residuals(target: JointTarget) -> Callable[[], Floats]:
-    """Gives what the held rows do not predict of the moving ones: only that part can decorrelate."""
-    if not len(target.held) or not len(target.moving):
+    """Gives what the held values do not predict of the moving rows: only that part can decorrelate."""
+    if not len(target.given) or not len(target.moving):
         return lambda: target.position[target.moving]
-    held = target.position[target.held]
-    held -= held.mean(axis=1, keepdims=True)
-    gram = held @ held.T
+    given = np.nan_to_num(target.given - target.given.mean(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+    gram = given @ given.T
     gram[np.diag_indices(len(gram))] += 1e-9 * np.diag(gram) + 1e-18
-    predicted = np.linalg.solve(gram, held @ target.position[target.moving].T).T @ held
+    predicted = np.linalg.solve(gram, given @ target.position[target.moving].T).T @ given
     return lambda: target.position[target.moving] - predicted

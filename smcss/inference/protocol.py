@@ -4,6 +4,7 @@ Arrays have the particles on their last axis. A *filter* is one particle filter 
 parameters; models run a whole batch of them at a time, and never change a batch that they were given.
 """
 
+import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
@@ -110,11 +111,12 @@ class Paths(NamedTuple):
 class Flight(NamedTuple):
     """Hamiltonian trajectories to run: `repeats` of `steps` leaps, under the metric factor × factorᵀ."""
 
-    factor: Floats
+    factor: Floats  # or a stack of them, for successive groups of particles
     step_size: float
     steps: int
     repeats: int
     key: int
+    group_size: int = sys.maxsize  # a multiple of the kernels' width
 
 
 class JointTarget(Protocol):
@@ -122,7 +124,7 @@ class JointTarget(Protocol):
 
     position: Floats  # (parameter, particle), unconstrained
     moving: Integers  # the rows of `position` that move
-    held: Integers  # free rows that are held for now
+    given: Floats  # (any, particle): what is held for now, and bears on the rows that move
 
     def fly(self, flight: Flight) -> float:
         """Move the cloud, and return the mean acceptance probability."""

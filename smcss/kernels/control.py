@@ -82,6 +82,7 @@ def subroutine(result: Any = None) -> Callable[[Callable[..., Any]], Callable[..
                 function = ir.Function(module, signature, body.__name__)
                 function.linkage = "internal"
                 function.attributes.add("noinline")
+                function.attributes.alignstack = 64  # or each spilt vector lies across two cache lines
                 with writing(function) as builder:
                     returned = body(*map(Value, function.args))
                     builder.ret(returned.raw) if result else builder.ret_void()

@@ -15,7 +15,7 @@ import numpy as np
 
 from smcss.kernels.control import Variable, loop, when
 from smcss.kernels.elementary import exp, half_turn_cosine, half_turn_sine
-from smcss.kernels.lanes import DOUBLES, SINGLES, Value, convert, intrinsic, maximum, minimum, where
+from smcss.kernels.lanes import DOUBLES, SINGLES, WIDTH, Value, convert, intrinsic, maximum, minimum, where
 from smcss.kernels.memory import Array, Table, scratch
 from smcss.kernels.streams import normal_pair, subkey, uniform
 
@@ -28,6 +28,7 @@ _SINGLE_TABLES = ("point", "kept_point", "gradient", "kept_gradient", "noise_mom
 _METRIC_TABLES = ("momentum", "force", "product")
 SIGNATURE: dict[str, Any] = {
     **dict.fromkeys(("first_row", "rows", "noise_terms", "moving_count", "steps", "repeats", "key"), int),
+    "group_size": int,
     "step_size": float,
     "moving": np.int64,
     "factor": np.float32,
@@ -47,12 +48,13 @@ def allocate(rows: int, noise_terms: int) -> dict[str, np.ndarray]:
     }
 
 
-def tiled(matrix: np.ndarray) -> np.ndarray:
-    """(tile, column, row in the tile), padded with zeros: the order in which `_multiply` reads."""
-    size, tiles = len(matrix), -(-len(matrix) // _TILE)
-    padded = np.zeros((tiles * _TILE, size), dtype=np.float32)
-    padded[:size] = matrix
-    return padded.reshape(tiles, _TILE, size).transpose(0, 2, 1).copy()
+def tiled(matrices: np.ndarray) -> np.ndarray:
+    """(matrix, tile, column, row in the tile), padded with zeros: the order in which `_multiply` reads."""
+    count, size, _ = matrices.shape
+    tiles = -(-size // _TILE)
+    padded = np.zeros((count, tiles * _TILE, size), dtype=np.float32)
+    padded[:, :size] = matrices
+    return padded.reshape(count, tiles, _TILE, size).swapaxes(2, 3).copy()
 
 
 def on_grid(noise: Value) -> Value:
@@ -90,13 +92,15 @@ def _energy(a: Any) -> Value:
     return noise + _half_squares(a.momentum, a.moving_count)
 
 
-def _kick_and_drift(a: Any, kick: Value, drift: Value) -> None:
+def _kick_and_drift(a: Any, kick: Value, drift: Value, block: Value) -> None:
+    tiles = (a.moving_count + (_TILE - 1)) // _TILE
+    own = block * WIDTH // a.group_size * tiles * _TILE * a.moving_count
     for i in loop(0, a.moving_count):
         a.force[i] = a.gradient[a.moving[i]]
-    _multiply(a.factor_transposed, a.moving_count, False, a.force, a.product)
+    _multiply(a.factor_transposed.after(own), a.moving_count, False, a.force, a.product)
     for i in loop(0, a.moving_count):
         a.momentum[i] += kick * a.product[i]
-    _multiply(a.factor, a.moving_count, True, a.momentum, a.product)
+    _multiply(a.factor.after(own), a.moving_count, True, a.momentum, a.product)
     for i in loop(0, a.moving_count):
         a.point[a.moving[i]] += drift * a.product[i]
 
@@ -133,7 +137,8 @@ def fly(
         before = _energy(a) - density.value
         for leap in loop(0, a.steps + 1):
             is_last = leap.equals(a.steps)
-            _kick_and_drift(a, where(is_last | leap.equals(0), 0.5 * step, step), where(is_last, 0.0, step))
+            kick = where(is_last | leap.equals(0), 0.5 * step, step)
+            _kick_and_drift(a, kick, where(is_last, 0.0, step), block)
             with when(~is_last):
                 gradient()
         for row in loop(a.rows, a.rows + a.noise_terms):

@@ -23,7 +23,6 @@ def is_uniform(ranks):
     ids=str,
 )
 def test_ranks_are_uniform(preset, moves):
-    # With 256 particles, too few for a fit to go without a warning, such short windows do narrow the cloud.
     ranks = calibration.calibrate(preset, datasets=60, days=35, particles=1024, **moves)
     assert is_uniform(ranks)
     assert 0.85 < calibration.uniformity(ranks)["covered_90"].mean() < 0.95

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smcss.inference.geometry import covariance_factor, largest_correlation
+from smcss.inference.geometry import covariance_factor, factors_of_others, largest_correlation
 
 
 def test_the_factor_reproduces_the_covariance_of_a_large_cloud():
@@ -24,3 +24,18 @@ def test_the_correlation_is_that_of_the_slowest_row():
 
 def test_a_row_without_spread_counts_as_not_moved():
     assert largest_correlation(np.ones((1, 5)), np.ones((1, 5))) == 1
+
+
+@pytest.mark.parametrize("count", [48, 50])
+def test_each_group_gets_the_factor_of_all_the_others(count):
+    cloud = np.random.default_rng(0).normal(size=(4, count)) + np.arange(count) / 10
+    factors = factors_of_others(cloud, 16)
+    assert len(factors) == -(-count // 16)
+    for group, factor in enumerate(factors):
+        others = cloud[:, np.arange(count) // 16 != group]
+        assert factor == pytest.approx(covariance_factor(others), abs=1e-4)
+
+
+def test_others_that_are_all_alike_still_give_a_factor():
+    cloud = np.hstack([np.random.default_rng(0).normal(size=(5, 16)), np.full((5, 32), 1e3)])
+    assert (np.diagonal(factors_of_others(cloud, 16), axis1=1, axis2=2) > 0).all()

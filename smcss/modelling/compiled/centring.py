@@ -3,9 +3,12 @@
 The larger a count's dispersion, the closer such an error keeps to the value that fits the count exactly.
 Given the errors, the dispersion can then hardly move. So trajectories move the error relative to that value,
 in units of its spread at their own dispersion. The value is the cloud's, and stays the same during a move.
+
+Only the quick part of the error is scaled like this. Transmission can take up a slow one, which so keeps
+its prior's spread, however sharp the counts are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +23,7 @@ from smcss.modelling.instance import Instance
 
 # 1 on the days whose noise is centred. The last is not, since its likelihood is tempered.
 IS_CENTRED = leaf("column", "is centred")
+_FORGETTING = 0.5  # a day. What takes over two weeks, as a curve with weekly knots can, is then slow.
 
 
 class Centring(NamedTuple):
@@ -45,10 +49,27 @@ class Centring(NamedTuple):
     def fitting_value(self) -> Node:
         return leaf("column", f"fitting noise {self.term}")
 
-    def noise_at(self, position: Node) -> tuple[Node, Node]:
-        """The noise, and the log of its density over that of a standard normal position."""
-        noise = (1 - self.spread * self.spread) * self.fitting_value + self.spread * position
-        return noise, 0.5 * (position * position - noise * noise) + log(self.spread)
+    @property
+    def slow_part(self) -> Node:
+        """A state that only trajectories have: the running mean of the noise's distance from what fits."""
+        return leaf("state", f"slow noise {self.term}")
+
+    def at(self, position: Node) -> "Uncentred":
+        distance, following = _day(self.spread, self.slow_part, position)
+        noise = (1 - self.spread * self.spread) * self.fitting_value + distance
+        return Uncentred(noise, 0.5 * (position * position - noise * noise) + log(self.spread), following)
+
+
+class Uncentred(NamedTuple):
+    noise: Node
+    log_ratio: Node  # of its density to that of a standard normal position
+    slow_part: Node  # on the next day
+
+
+def _day(spread: Any, slow_part: Any, position: Any) -> tuple[Any, Any]:
+    """The noise's distance from what fits, and the next day's slow part."""
+    quick_part = spread * (position - slow_part)
+    return slow_part + quick_part, slow_part + _FORGETTING * quick_part
 
 
 class CentredNoise:
@@ -67,14 +88,20 @@ class CentredNoise:
             pull = 1 - spread * spread
             fitting = own.mean(axis=1) / np.maximum(pull.mean(axis=1), 0.05)
             self.columns[centring.fitting_value][self._days] = fitting * NOISE_GRID
-            own[:] = _rounded((own - pull * fitting[:, None].astype(np.float32)) / spread)
+            slow_part = np.zeros(theta.shape[1], np.float32)
+            for day, distance in enumerate(own - pull * fitting[:, None].astype(np.float32)):
+                own[day] = _rounded(slow_part + (distance - slow_part) / spread[day])
+                slow_part = _day(spread[day], slow_part, own[day])[1]
 
     def to_noise(self, positions: np.ndarray, theta: Floats) -> np.ndarray:
         noise = positions.copy() if self._centrings else positions
         for centring in self._centrings:
             own, spread = self._own(centring, noise), self._spread(centring, theta)
             fitting = (self.columns[centring.fitting_value][self._days, None] / NOISE_GRID).astype(np.float32)
-            own[:] = _rounded((1 - spread * spread) * fitting + spread * own)
+            distances, slow_part = own.astype(np.float32), np.zeros(theta.shape[1], np.float32)
+            for day, position in enumerate(distances):
+                distances[day], slow_part = _day(spread[day], slow_part, position)
+            own[:] = _rounded((1 - spread * spread) * fitting + distances)
         return noise
 
     def _own(self, centring: Centring, noise: np.ndarray) -> np.ndarray:
@@ -88,4 +115,4 @@ class CentredNoise:
 
 
 def _rounded(noise: np.ndarray) -> np.ndarray:
-    return np.rint(np.clip(noise, -32767, 32767))
+    return np.rint(noise).clip(-32767, 32767)

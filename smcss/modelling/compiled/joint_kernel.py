@@ -63,7 +63,7 @@ def allocate(program: Program, rows: int, days: int) -> dict[str, np.ndarray]:
         **{name: scratch(size, np.float32) for name, size in zip(_ROUGH, sizes, strict=True)},
         **{
             "statics": scratch(len(program.statics)),
-            "starts": scratch(len(program.states)),
+            "starts": scratch(len(program.flown_states)),
             "outcomes": scratch(3),
         },
     }
@@ -74,7 +74,7 @@ def _taped(program: Program) -> dict[Node, int]:
     """The costly values that need no state come first: a short loop works them out, and overlaps its days."""
     forward = ordered((program.flown[place] for place in program.live), is_ahead)
     costly = [node for node in forward if node.operation in _COSTLY and not is_ahead(node)]
-    states = [program.states[place] for place in program.live]
+    states = [program.flown_states[place] for place in program.live]
     stops = {*costly, *states}
     backward = [*program.bars.values(), *(node for term in program.terms for node in term.arguments.values())]
     needed = set(ordered(backward, lambda node: node in stops or is_ahead(node)))
@@ -117,7 +117,7 @@ def _write(program: Program, a: Any, start: Value, stop: Value) -> None:
         copy_rows(parameters, a.theta, 0, a.rows)
         copy_rows(a.theta, a.rough_theta, 0, a.first_row)
         with when(a.first_day > 0):
-            copy_rows(Block(a.start, a.particles, first), a.starts, 0, len(program.states))
+            copy_rows(Block(a.start, a.particles, first), a.starts, 0, len(program.flown_states))
         density = Variable(outcome[LOG_DENSITY])
         with when(a.task > READY):
             density.value = log_density(a.words, a.task.equals(INVERT))
@@ -155,7 +155,9 @@ class _Pass:
         emit = self.inputs.on(0)
         for place, state in self.states.items():
             state.value = where(
-                a.first_day > 0, convert(a.starts[place], self.inputs.kind), emit(program.initial[place])
+                a.first_day > 0,
+                convert(a.starts[place], self.inputs.kind),
+                emit(program.flown_initial[place]),
             )
 
     def _steered_rows(self, day: Value) -> Iterator[tuple[Steering, Value]]:
@@ -172,7 +174,7 @@ class _Pass:
             )
 
     def _state_values(self) -> dict[Node, Value]:
-        return {self.program.states[place]: state.value for place, state in self.states.items()}
+        return {self.program.flown_states[place]: state.value for place, state in self.states.items()}
 
     def _noise_row(self, day: Value, term: int) -> Value:
         return self.a.rows + (day - self.a.first_day) * len(self.program.noise) + term
@@ -233,7 +235,7 @@ class _Gradient(_Pass):
     def __init__(self, program: Program, a: Any) -> None:
         super().__init__(program, a, Inputs(program, a, a.rough_theta, a.rough_statics))
         self.taped = _taped(program)
-        self.bars = {program.states[place]: Variable(0.0, SINGLES) for place in program.live}
+        self.bars = {program.flown_states[place]: Variable(0.0, SINGLES) for place in program.live}
 
     def write(self) -> None:
         program, a = self.program, self.a
@@ -281,7 +283,9 @@ class _Gradient(_Pass):
 
     def _backward(self, day: Value) -> None:
         program, a, power = self.program, self.a, convert(self._power(day), SINGLES)
-        given = {argument(f"state {place}"): self.bars[program.states[place]].value for place in program.live}
+        given = {
+            argument(f"state {place}"): self.bars[program.flown_states[place]].value for place in program.live
+        }
         emit = self.inputs.on(day, given | {POWER: power}, self._noise(day) | self._tape(day))
         for term in program.terms:
             weight, slopes = (
@@ -326,8 +330,8 @@ class _Gradient(_Pass):
     def _backward_through_statics(self) -> None:
         program, a = self.program, self.a
         for place in program.live:
-            if is_static(node := program.initial[place]):
-                a.statics_bar[program.weighed[node]] += self.bars[program.states[place]].value
+            if is_static(node := program.flown_initial[place]):
+                a.statics_bar[program.weighed[node]] += self.bars[program.flown_states[place]].value
         for index, term in enumerate(program.terms):
             if term.spread:
                 slope = spread_terms.spread_sum(a, index, self.inputs.on(0)(term.spread[0]))[1]

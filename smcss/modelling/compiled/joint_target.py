@@ -32,9 +32,10 @@ class JointTarget:
         prior, (rows, count), days = instance.prior, paths.parameters.shape, len(paths.noise)
         schedule.check(paths.parameters, days)
         first_row = instance.rows_before[first_day] if first_day else 0
-        self.held = prior.free[prior.free < first_row]
         self.moving = prior.free[(prior.free >= first_row) & (prior.free < rows)]
         self.position = prior.unconstrain(paths.parameters)
+        states = start[[place for place in self._program.live if place < len(start) and first_day]]
+        self.given = np.vstack([self.position[prior.free[prior.free < first_row]], np.arcsinh(states)])
         self._paths, self._days = Paths(paths.parameters.copy(), paths.noise.copy()), days - first_day
         #: The noise that moves, in the trajectories' coordinates and in units of its grid.
         self.noise = self._paths.noise[first_day:]
@@ -70,7 +71,7 @@ class JointTarget:
             "position": self.position,
             "parameters": self._paths.parameters,
             "noise": self.noise,
-            "start": start,
+            "start": np.pad(start, ((0, len(self._program.centrings)), (0, 0))),
             "outcome": self._outcome,
         }
         self._run(_STAY, INVERT)
@@ -112,10 +113,11 @@ class JointTarget:
 
 
 def _plan(flight: Flight, task: int) -> dict[str, Any]:
+    factors = np.array(flight.factor, ndmin=3)
     return {
         "task": task,
-        "moving_count": len(flight.factor),
-        "factor": tiled(flight.factor),
-        "factor_transposed": tiled(flight.factor.T),
-        **{name: getattr(flight, name) for name in ("step_size", "steps", "repeats", "key")},
+        "moving_count": factors.shape[1],
+        "factor": tiled(factors),
+        "factor_transposed": tiled(factors.swapaxes(1, 2)),
+        **{name: getattr(flight, name) for name in ("step_size", "steps", "repeats", "key", "group_size")},
     }

@@ -101,16 +101,16 @@ class Program:
         self.noise_type: type = np.int16 if self.is_smooth else np.float64
 
         self.centrings = [Centring.of(equations, *pair, standard.terms[pair[0]]) for pair in centred]
-        moved = {self.noise[one.term]: one.noise_at(self.noise[one.term]) for one in self.centrings}
+        moved = {self.noise[one.term]: one.at(self.noise[one.term]) for one in self.centrings}
         *in_flight, weight = substituted(
             [*self.following, *self.fitted, self.noise_weight],
-            {position: noise for position, (noise, _) in moved.items()},
+            {position: one.noise for position, one in moved.items()},
         )
-        #: `following` and `noise_weight` as trajectories see them, whose noise is in other coordinates.
-        self.flown, self.flown_weight = (
-            in_flight[: len(self.states)],
-            weight + sum(ratio for _, ratio in moved.values()),
-        )
+        # The day as trajectories see it, whose noise is in other coordinates.
+        self.flown_states = [*self.states, *(one.slow_part for one in self.centrings)]
+        self.flown_initial = [*self.initial, *[as_node(0)] * len(moved)]
+        self.flown = [*in_flight[: len(self.states)], *(one.slow_part for one in moved.values())]
+        self.flown_weight = weight + sum(one.log_ratio for one in moved.values())
         self.terms = [
             self._term(index, in_flight[len(self.states) :]) for index in range(len(equations.series))
         ]
@@ -169,7 +169,7 @@ class Program:
         while found := {places[state] for state in leaves(needed, "state")} - live:
             live |= found
             needed = [self.following[place] for place in found]
-        return sorted(live)
+        return [*sorted(live), *range(len(self.states), len(self.flown_states))]
 
     def _day_adjoints(self) -> dict[Node, Node]:
         seeds = [(self.flown[place], argument(f"state {place}")) for place in self.live]
@@ -194,7 +194,7 @@ class Program:
         daily += [node for term in self.terms for node in (term.weight, term.whole, term.main, *term.slopes)]
         self.statics = _places(node for node in ordered(daily, is_ahead) if is_static(node))
         # Only some statics have an adjoint; the others serve reports, or the adjoints themselves.
-        weighed = [*self.bars, *(self.initial[place] for place in self.live)]
+        weighed = [*self.bars, *(self.flown_initial[place] for place in self.live)]
         weighed += [term.spread[0] for term in self.terms if term.spread]
         self.weighed = _places(node for node in weighed if is_static(node))
         seeds = ((node, argument(f"static {place}")) for node, place in self.weighed.items())

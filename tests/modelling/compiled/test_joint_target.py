@@ -102,9 +102,13 @@ def test_centred_noise_has_the_same_density_times_its_jacobian(days, first_day, 
     back = centred.paths().noise
     assert np.abs(back - paths.noise).max() <= 1 < np.abs(centred.noise - paths.noise[first_day:]).mean()
 
-    centred.noise += 1000
-    slopes = (centred.paths().noise - back)[first_day:] / 1000
-    centred.noise -= 1000
+    slopes = np.empty(centred.noise.shape)
+    for day, noise in enumerate(centred.noise):  # A day's position bears on no earlier noise.
+        noise += 1000
+        change = (centred.paths().noise - back)[first_day:]
+        noise -= 1000
+        assert not change[:day].any()
+        slopes[day] = change[day] / 1000
     uncentred = case.model.joint_target(paths, temperature, first_day, centres=False)
     ours, theirs = (target.place(target.position[target.moving])[1] for target in (centred, uncentred))
     log_jacobian = np.log(slopes).sum(axis=(0, 1))
@@ -174,7 +178,8 @@ def test_trajectories_leave_a_known_target_invariant(name, first_day):
     after = target.paths()
     assert (after.noise[-1, 0] != before.noise[-1, 0]).mean() > 0.8
     np.testing.assert_array_equal(after.noise[:first_day], before.noise[:first_day])
-    np.testing.assert_array_equal(after.parameters[target.held], before.parameters[target.held])
+    held = np.setdiff1d(np.arange(len(before.parameters)), target.moving)
+    np.testing.assert_array_equal(after.parameters[held], before.parameters[held])
     for moved, expected in [
         *zip(after.parameters[target.moving], fresh.parameters[target.moving], strict=True),
         *((after.noise[first_day:, s].ravel(), fresh.noise[:, s].ravel()) for s in (0, -1)),

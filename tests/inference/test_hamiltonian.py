@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+import smcss
+from smcss import parts
+from smcss.inference import hamiltonian
+from smcss.inference.protocol import Flight, Paths, Tuning
+from smcss.modelling.compiled import CompiledModel
+from smcss.modelling.describing.tracing import trace
+from smcss.modelling.instance import Design, Inputs, Instance, knots_for
+
+DAYS = 40
+
+
+class Walk(smcss.Model):
+    """With no data, its posterior is its prior: a funnel of 40 coefficients."""
+
+    level = parts.RandomWalk(intercept=parts.Normal(0, 1), sd=parts.LogNormal(0.3, 0.3), knot_days=1)
+
+    def initial(self):
+        return {"x": 1.0}
+
+    def step(self, x):
+        return {"x": self.level}
+
+    def observe(self, x):
+        return {"cases": parts.Count(x.x, 10.0)}
+
+
+@pytest.fixture(scope="module")
+def model():
+    blueprint = trace(Walk())
+    design = Design(start="2020-01-01", knots=knots_for(blueprint, DAYS))
+    return CompiledModel(Instance(blueprint, design, Inputs.of({}, np.full((DAYS, 1), np.nan))))
+
+
+def prior_paths(model, distinct, copies, rng):
+    prior = model.instance.prior
+    parameters = np.repeat(prior.extend(np.empty((0, distinct)), len(prior.names), rng), copies, axis=1)
+    return Paths(parameters, model.no_noise(DAYS, distinct * copies))
+
+
+def test_each_group_flies_under_its_own_metric(model):
+    target = model.joint_target(prior_paths(model, 80, 1, np.random.default_rng(0)), 1.0, 0)
+    before, size = target.position.astype(np.float32), len(target.moving)
+    factors = np.multiply.outer([0.0, 1e-2, 0.0], np.eye(size))
+    target.fly(Flight(factors, 0.1, 3, 1, 0, group_size=32))
+    assert np.flatnonzero((target.position != before).any(axis=0)).tolist() == list(range(32, 64))
+
+
+def step_size_scores(model):
+    """The walk's step size, standard normal under the prior, after moves of clouds full of copies."""
+    rng, move, row = (
+        np.random.default_rng(0),
+        hamiltonian.HamiltonianMove(model),
+        model.instance.rows["level_sd"],
+    )
+    moved = (move.move_paths(prior_paths(model, 64, 4, rng), 1.0, Tuning(0.2), 0, rng)[0] for _ in range(100))
+    return np.log(np.concatenate([paths.parameters[row] for paths in moved]) / 0.3) / 0.3
+
+
+def test_a_cloud_with_few_distinct_particles_keeps_its_place_and_spread(model):
+    scores = step_size_scores(model)
+    assert scores.mean() == pytest.approx(0, abs=0.03)
+    assert scores.std() == pytest.approx(1, abs=0.02)
+
+
+def test_it_shrinks_when_particles_have_a_say_in_their_own_metric(model, monkeypatch):
+    monkeypatch.setattr(hamiltonian, "_GROUPS", 1)
+    scores = step_size_scores(model)
+    assert scores.mean() < -0.1
+    assert scores.std() < 0.9
