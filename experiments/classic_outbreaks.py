@@ -35,7 +35,8 @@ def timed(work: Callable[[], Any]) -> tuple[Any, str, float]:
 
 
 def closely(outbreak: Outbreak, parameters: dict[str, float], counts: pd.Series) -> str:
-    height = smcss.log_likelihood(outbreak.model(**parameters), counts, 30_000, seed=99, replicates=16)
+    model, particles = outbreak.model(**parameters), 10 * outbreak.reference_particles
+    height = smcss.log_likelihood(model, counts, particles, seed=99, replicates=16)
     return f"{height:.2f} (standard error {height.standard_error:.2f})"
 
 
@@ -72,6 +73,8 @@ def maxima(outbreak: Outbreak, counts: pd.Series, seeds: int) -> None:
             f"IF2, seed {seed}: {closely(outbreak, found.estimate, counts)} in {times}; target {least:.2f} "
             f"in 10 s. It reports {own:.2f} (standard error {own.standard_error:.2f})"
         )
+        for warning in found.warnings:
+            print(f"  Warning: {warning}")
 
 
 def posteriors(outbreak: Outbreak, counts: pd.Series, particles: int, seeds: int) -> None:
