@@ -1,8 +1,12 @@
 """The shape of a cloud, and how far it has moved."""
 
+import math
+
 import numpy as np
 
 from smcss.inference.protocol import Floats
+
+_NARROWEST = 0.25
 
 
 def covariance_factor(position: Floats) -> Floats:
@@ -34,6 +38,18 @@ def _factor(covariance: Floats, count: int) -> Floats:
     shrinkage = min(0.1 * (size / count) ** 2, 1.0) + 1e-9
     covariance[np.diag_indices(size)] += shrinkage * np.diag(covariance) + 1e-18
     return np.asarray(np.linalg.cholesky(covariance), dtype=float)
+
+
+def has_spread(before: Floats, after: Floats) -> bool:
+    """Whether a cloud widened in some direction by more than two samples of one law differ."""
+    size, count = before.shape
+    if not size:
+        return False
+    widening = np.linalg.norm(np.linalg.solve(covariance_factor(before), covariance_factor(after)), 2)
+    # The edges of Marchenko and Pastur's law. Copies of a particle make a sample narrower in some directions.
+    copies = np.unique(before[0], return_counts=True)[1]
+    narrowest = max(1 - math.sqrt(size * (copies @ copies)) / count, _NARROWEST)
+    return bool(widening > 1.05 * (1 + math.sqrt(size / count)) / narrowest)
 
 
 def largest_correlation(before: Floats, after: Floats) -> float:

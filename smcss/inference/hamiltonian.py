@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smcss.inference.geometry import covariance_factor, factors_of_others, largest_correlation
+from smcss.inference.geometry import factors_of_others, has_spread, largest_correlation
 from smcss.inference.protocol import Filters, Flight, Floats, JointTarget, Moved, PathModel, Paths, Tuning
 from smcss.inference.seeding import draw_keys
 from smcss.inference.weights import pick, resample, tempered
@@ -94,7 +94,7 @@ class HamiltonianMove:
         for first_day in sorted({max(len(paths.noise) - self.window, 0), 0}, reverse=True):
             for _ in range(_MOST_SETTLING_MOVES):
                 paths, tuning, run = self.move_paths(paths, 1.0, tuning, first_day, rng)
-                if not run.has_spread:
+                if not has_spread(run.before, run.after):
                     break
         return paths, tuning
 
@@ -114,14 +114,6 @@ class _Run:
     correlation: float
     before: Floats  # the rows that moved, less what the rest explains
     after: Floats
-
-    @property
-    def has_spread(self) -> bool:
-        """Whether the cloud widened in some direction by more than two samples of one law differ."""
-        size, count = self.before.shape
-        shapes = (covariance_factor(self.before), covariance_factor(self.after))
-        widening = np.linalg.norm(np.linalg.solve(*shapes), 2) if size else 1.0
-        return bool(widening > 1.05 + 2 * math.sqrt(size / count))
 
 
 def _decorrelate(target: JointTarget, step_size: float, expected: int, rng: np.random.Generator) -> _Run:

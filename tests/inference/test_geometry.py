@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smcss.inference.geometry import covariance_factor, factors_of_others, largest_correlation
+from smcss.inference.geometry import covariance_factor, factors_of_others, has_spread, largest_correlation
 
 
 def test_the_factor_reproduces_the_covariance_of_a_large_cloud():
@@ -39,3 +39,12 @@ def test_each_group_gets_the_factor_of_all_the_others(count):
 def test_others_that_are_all_alike_still_give_a_factor():
     cloud = np.hstack([np.random.default_rng(0).normal(size=(5, 16)), np.full((5, 32), 1e3)])
     assert (np.diagonal(factors_of_others(cloud, 16), axis1=1, axis2=2) > 0).all()
+
+
+def test_a_cloud_has_spread_when_one_direction_widens_and_not_when_copies_part():
+    before, after = np.random.default_rng(0).normal(size=(2, 100, 2000))
+    assert not has_spread(before, after)
+    assert not has_spread(np.repeat(before[:, :250], 8, axis=1), after)
+    before[1] = before[0] + 0.3 * before[1]
+    after[1] += after[0]
+    assert has_spread(before, after)
