@@ -7,37 +7,54 @@ import numpy as np
 from smcss.inference.protocol import Floats
 
 _NARROWEST = 0.25
+_PARTICLES_PER_BAND, _LEAST_BAND = 64, 32
 
 
 def covariance_factor(position: Floats) -> Floats:
     """The lower Cholesky factor of the covariance of (coordinate, particle), safe for small clouds."""
     centred = position - position.mean(axis=1, keepdims=True)
-    return _factor(centred @ centred.T / centred.shape[1], centred.shape[1])
+    size, count = position.shape
+    return np.asarray(np.linalg.cholesky(_shrunk(centred @ centred.T / count, size / count)), dtype=float)
 
 
-def factors_of_others(position: Floats, group_size: int) -> Floats:
-    """For each group of successive particles, the `covariance_factor` of all the rest."""
-    count = position.shape[1]
+def factors_of_others(position: Floats, group_size: int, lasting: int) -> Floats:
+    """For each group of successive particles, the lower factor of the covariance of all the rest.
+
+    The rows after the first `lasting` are in order of time, and each is taken to depend only on those and on
+    the few before it. Far fewer particles then give a good estimate.
+    """
+    size, count = position.shape
     if count <= group_size:
         return covariance_factor(position)[None]
-    groups = np.split(
-        position - position.mean(axis=1, keepdims=True), range(group_size, count, group_size), 1
-    )
-    squares = [group @ group.T for group in groups]
-    total, factors = sum(squares), []
-    for group, own in zip(groups, squares, strict=True):
-        others = count - group.shape[1]
-        mean = -group.sum(axis=1) / others
-        # A trace of the whole keeps it positive where the others are all alike, whatever the rounding.
-        factors.append(_factor((total * (1 + 1e-6) - own) / others - np.outer(mean, mean), others))
-    return np.stack(factors)
+    centred = position - position.mean(axis=1, keepdims=True)
+    groups = np.split(centred, range(group_size, count, group_size), axis=1)
+    others = count - np.array([group.shape[1] for group in groups])[:, None, None]
+    squares = np.stack([group @ group.T for group in groups])
+    means = np.stack([group.sum(axis=1, keepdims=True) for group in groups]) / others
+    # A trace of a group's own keeps the rest positive through rounding, even where they are all alike.
+    covariances = (squares.sum(axis=0) - (1 - 1e-6) * squares) / others - means * means.swapaxes(1, 2)
+    band = max(count // _PARTICLES_PER_BAND, _LEAST_BAND)
+    return _banded(_shrunk(covariances, min(lasting + band, size) / others.min()), lasting, band)
 
 
-def _factor(covariance: Floats, count: int) -> Floats:
-    size = len(covariance)
-    shrinkage = min(0.1 * (size / count) ** 2, 1.0) + 1e-9
-    covariance[np.diag_indices(size)] += shrinkage * np.diag(covariance) + 1e-18
-    return np.asarray(np.linalg.cholesky(covariance), dtype=float)
+def _shrunk(covariance: Floats, crowding: float) -> Floats:
+    """In place. `crowding` is the number of coordinates for each particle."""
+    diagonal = np.einsum("...ii->...i", covariance)
+    diagonal += (min(0.1 * crowding**2, 1.0) + 1e-9) * diagonal + 1e-18
+    return covariance
+
+
+def _banded(covariances: Floats, lasting: int, band: int) -> Floats:
+    """Each block of rows is regressed on the lasting ones and on the `band` before it."""
+    factors, head, block = np.zeros(covariances.shape), lasting + band, band // 2
+    factors[:, :head, :head] = np.linalg.cholesky(covariances[:, :head, :head])
+    for first in range(head, covariances.shape[1], block):
+        given, own = np.r_[:lasting, first - band : first], slice(first, first + block)
+        across = covariances[:, given, own]
+        slopes = np.linalg.solve(covariances[:, given[:, None], given], across).swapaxes(1, 2)
+        factors[:, own, :first] = slopes @ factors[:, given, :first]
+        factors[:, own, own] = np.linalg.cholesky(covariances[:, own, own] - slopes @ across)
+    return factors
 
 
 def has_spread(before: Floats, after: Floats) -> bool:

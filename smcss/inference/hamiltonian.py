@@ -134,7 +134,7 @@ def _decorrelate(target: JointTarget, step_size: float, expected: int, rng: np.r
         step = step_size * (1 if trajectories < _PATIENCE else _SHORTENING)
         steps, key = min(math.ceil(_TRAJECTORY_LENGTH / step), _MOST_STEPS), int(draw_keys(rng, 1)[0])
         acceptance = target.fly(
-            Flight(factors_of_others(now, group_size), step, steps, repeats, key, group_size)
+            Flight(factors_of_others(now, group_size, target.lasting), step, steps, repeats, key, group_size)
         )
         if trajectories < _PATIENCE:
             step_size = min(step_size * math.exp(acceptance - _TARGET_ACCEPTANCE), _LARGEST_STEP)

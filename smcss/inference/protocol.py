@@ -124,6 +124,7 @@ class JointTarget(Protocol):
 
     position: Floats  # (parameter, particle), unconstrained
     moving: Integers  # the rows of `position` that move
+    lasting: int  # how many of those, at the start, bear on every day. The rest are in order of time.
     given: Floats  # (any, particle): what is held for now, and bears on the rows that move
 
     def fly(self, flight: Flight) -> float:

@@ -29,7 +29,7 @@ def test_a_row_without_spread_counts_as_not_moved():
 @pytest.mark.parametrize("count", [48, 50])
 def test_each_group_gets_the_factor_of_all_the_others(count):
     cloud = np.random.default_rng(0).normal(size=(4, count)) + np.arange(count) / 10
-    factors = factors_of_others(cloud, 16)
+    factors = factors_of_others(cloud, 16, 1)
     assert len(factors) == -(-count // 16)
     for group, factor in enumerate(factors):
         others = cloud[:, np.arange(count) // 16 != group]
@@ -38,7 +38,7 @@ def test_each_group_gets_the_factor_of_all_the_others(count):
 
 def test_others_that_are_all_alike_still_give_a_factor():
     cloud = np.hstack([np.random.default_rng(0).normal(size=(5, 16)), np.full((5, 32), 1e3)])
-    assert (np.diagonal(factors_of_others(cloud, 16), axis1=1, axis2=2) > 0).all()
+    assert (np.diagonal(factors_of_others(cloud, 16, 1), axis1=1, axis2=2) > 0).all()
 
 
 def test_a_cloud_has_spread_when_one_direction_widens_and_not_when_copies_part():
@@ -48,3 +48,15 @@ def test_a_cloud_has_spread_when_one_direction_widens_and_not_when_copies_part()
     before[1] = before[0] + 0.3 * before[1]
     after[1] += after[0]
     assert has_spread(before, after)
+
+
+def test_few_particles_give_the_covariance_of_a_long_chain():
+    size, rng = 200, np.random.default_rng(0)
+    truth = np.tril(0.9 ** np.subtract.outer(np.arange(size), np.arange(size)).clip(0))
+    truth[:, 0] = 3.0  # a static parameter, which shifts them all
+    cloud = truth @ rng.normal(size=(size, 256))
+
+    def worst_ratio(factor):
+        return np.linalg.cond(np.linalg.solve(factor, truth))
+
+    assert worst_ratio(factors_of_others(cloud, 32, 1)[0]) < 4 < worst_ratio(covariance_factor(cloud[:, 32:]))

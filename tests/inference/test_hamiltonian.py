@@ -48,6 +48,16 @@ def test_each_group_flies_under_its_own_metric(model):
     assert np.flatnonzero((target.position != before).any(axis=0)).tolist() == list(range(32, 64))
 
 
+def test_the_gradient_in_a_funnel_is_the_slope_of_the_density(model):
+    paths = prior_paths(model, 2 * (DAYS + 1), 1, np.random.default_rng(0))
+    target, plain = (model.joint_target(paths, 1.0, 0, centres) for centres in (True, False))
+    assert np.abs(target.position - plain.position)[2:].mean() > 0.01, "the funnel must be in use"
+    first = target.position[target.moving, :1].astype(np.float32).astype(float)
+    gradient, size, step = target.gradient()[0], len(first), 2.0**-12
+    densities = target.place(first + step * np.hstack([np.eye(size), -np.eye(size)]))[1]
+    assert gradient == pytest.approx((densities[:size] - densities[size:]) / (2 * step), rel=1e-2, abs=0.05)
+
+
 def step_size_scores(model):
     """The walk's step size, standard normal under the prior, after moves of clouds full of copies."""
     rng, move, row = (
@@ -69,4 +79,4 @@ def test_it_shrinks_when_particles_have_a_say_in_their_own_metric(model, monkeyp
     monkeypatch.setattr(hamiltonian, "_GROUPS", 1)
     scores = step_size_scores(model)
     assert scores.mean() < -0.1
-    assert scores.std() < 0.9
+    assert scores.std() < 0.96

@@ -17,7 +17,7 @@ from smcss.kernels.control import Variable, loop, subroutine, when
 from smcss.kernels.elementary import log
 from smcss.kernels.lanes import DOUBLES, SINGLES, WIDTH, Value, convert, where
 from smcss.kernels.memory import Block, copy_rows, scratch
-from smcss.modelling.compiled import prior_density, schedule, spread_terms
+from smcss.modelling.compiled import funnel, prior_density, schedule, spread_terms
 from smcss.modelling.compiled.emitting import Emitter, Inputs
 from smcss.modelling.compiled.fresh_noise import from_stored, to_stored
 from smcss.modelling.compiled.program import (
@@ -45,6 +45,7 @@ SIGNATURE: dict[str, Any] = {
     **trajectory.SIGNATURE,
     **prior_density.SIGNATURE,
     **spread_terms.SIGNATURE,
+    **funnel.SIGNATURE,
     **dict.fromkeys(("particles", "first_day", "days", "stretch_count", "intercept_row", "task"), int),
     "temperature": float,
     **dict.fromkeys(("stretches", "rows_before", "is_steered"), np.int64),
@@ -60,6 +61,7 @@ def allocate(program: Program, rows: int, days: int) -> dict[str, np.ndarray]:
     sizes = (rows, rows, len(program.statics), len(program.weighed), days * len(_taped(program)))
     return {
         **trajectory.allocate(rows, days * len(program.noise)),
+        **funnel.allocate(rows),
         **{name: scratch(size, np.float32) for name, size in zip(_ROUGH, sizes, strict=True)},
         **{
             "statics": scratch(len(program.statics)),
@@ -101,11 +103,15 @@ def joint_kernel(program: Program) -> Kernel:
 def _write(program: Program, a: Any, start: Value, stop: Value) -> None:
     @subroutine(DOUBLES)
     def log_density(words: Value, inverts: Value) -> Value:
-        return _Density(program, Arguments(words, SIGNATURE)).write(inverts)
+        with funnel.widened(own := Arguments(words, SIGNATURE)) as log_jacobian:
+            density = _Density(program, own).write(inverts)
+        return density + log_jacobian.value
 
     @subroutine()
     def gradient(words: Value) -> None:
-        _Gradient(program, Arguments(words, SIGNATURE)).write()
+        with funnel.widened(own := Arguments(words, SIGNATURE)):
+            _Gradient(program, own).write()
+        funnel.pull_back(own)
 
     for first in loop(start, stop, WIDTH):
         position, parameters, noise, outcome = (

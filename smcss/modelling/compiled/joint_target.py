@@ -8,6 +8,7 @@ from smcss.inference.protocol import Flight, Floats, Paths
 from smcss.kernels.trajectory import NOISE_GRID, tiled
 from smcss.modelling.compiled import joint_kernel, prior_density
 from smcss.modelling.compiled.centring import CentredNoise
+from smcss.modelling.compiled.funnel import Funnel
 from smcss.modelling.compiled.joint_kernel import ACCEPTANCE, INVERT, LOG_DENSITY, LOG_PRIOR, PLACE, READY
 from smcss.modelling.compiled.schedule import Schedule
 from smcss.modelling.compiled.spread_terms import SpreadTerms
@@ -33,6 +34,7 @@ class JointTarget:
         schedule.check(paths.parameters, days)
         first_row = instance.rows_before[first_day] if first_day else 0
         self.moving = prior.free[(prior.free >= first_row) & (prior.free < rows)]
+        self.lasting = int(np.sum(self.moving < instance.rows_before[0]))
         self.position = prior.unconstrain(paths.parameters)
         states = start[[place for place in self._program.live if place < len(start) and first_day]]
         self.given = np.vstack([self.position[prior.free[prior.free < first_row]], np.arcsinh(states)])
@@ -52,6 +54,7 @@ class JointTarget:
             **schedule.steering_weights(days),
             **(schedule.data(self._centred.columns) if self._program.centrings else {}),
             **prior_density.arguments(prior),
+            **Funnel().arguments(),
             **spreads.arguments(paths.parameters, powers),
             **{
                 "particles": count,
@@ -75,6 +78,11 @@ class JointTarget:
             "outcome": self._outcome,
         }
         self._run(_STAY, INVERT)
+        if centres:
+            steered = self.moving[self._arguments["is_steered"][self.moving] > 0]
+            funnel = Funnel.of(prior, paths.parameters, self.position, steered, self.moving)
+            self._outcome[LOG_DENSITY] += funnel.narrow(self.position)
+            self._arguments |= funnel.arguments()
 
     def fly(self, flight: Flight) -> float:
         self._run(flight, READY)
