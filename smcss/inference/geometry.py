@@ -34,13 +34,13 @@ def factors_of_others(position: Floats, group_size: int, lasting: int) -> Floats
     # A trace of a group's own keeps the rest positive through rounding, even where they are all alike.
     covariances = (squares.sum(axis=0) - (1 - 1e-6) * squares) / others - means * means.swapaxes(1, 2)
     band = max(count // _PARTICLES_PER_BAND, _LEAST_BAND)
-    return _banded(_shrunk(covariances, min(lasting + band, size) / others.min()), lasting, band)
+    return _banded(_shrunk(covariances, min(lasting + band, size) / others[:, 0]), lasting, band)
 
 
-def _shrunk(covariance: Floats, crowding: float) -> Floats:
+def _shrunk(covariance: Floats, crowding: float | Floats) -> Floats:
     """In place. `crowding` is the number of coordinates for each particle."""
     diagonal = np.einsum("...ii->...i", covariance)
-    diagonal += (min(0.1 * crowding**2, 1.0) + 1e-9) * diagonal + 1e-18
+    diagonal += (np.minimum(0.1 * crowding**2, 1.0) + 1e-9) * diagonal + 1e-18
     return covariance
 
 
