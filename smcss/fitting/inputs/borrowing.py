@@ -20,7 +20,8 @@ from smcss.modelling.instance import Instance
 
 # Dispersions, step sizes, delays and covariates' coefficients. The rest tell of one region's own state.
 _SHARED_STARTS = ("phi_", "sd_")
-_SHARED_ENDS = ("_sd", "_delay", "generation_time")
+# Nor is the generation time shared: counts cannot tell it, and many regions' slight leanings would add up.
+_SHARED_ENDS = ("_sd", "_delay")
 _PAPERS_DELAYS = ("alpha", "eta0", "nu", "gamma0", "delta0")
 _DRAWS = 20_000
 _NEGLIGIBLE = 0.1  # a change in a prior's mean, in its standard deviations, or in the log of its spread
@@ -110,7 +111,7 @@ def _against_following(coefficient: Normal) -> float:
 def _shared_laws(instance: Instance) -> dict[str, Law]:
     def is_shared(name: str) -> bool:
         is_delay = name in _PAPERS_DELAYS and instance.blueprint.name == "Paper"
-        return (
+        return not name.startswith("generation_time") and (
             name.startswith(_SHARED_STARTS)
             or name.endswith(_SHARED_ENDS)
             or "_covariate[" in name
