@@ -11,6 +11,7 @@ from smcss.fitting.series.track import Track
 
 _FEWEST_EFFECTIVE_PARTICLES = 20
 _FEWEST_OUTSIDE = 5
+_LARGE_FILTER, _STEEP_GROWTH = 512, 4  # state particles; and their factor over two observations
 
 
 def track_warnings(track: Track, series: Series, sampler: Sampler) -> list[str]:
@@ -25,6 +26,14 @@ def track_warnings(track: Track, series: Series, sampler: Sampler) -> list[str]:
             f"The filter collapsed at {listing(collapsed, 3)}, to as few as {float(sizes.min()):.0f} "
             "effective particles, so intervals there are too narrow and the log-likelihood is noisy. Look "
             "for outliers, or use more particles."
+        )
+    filters = diagnostics["state_particles"]
+    earlier = filters.shift({filters.dims[0]: 2}, fill_value=sampler.state_particles)
+    if steep := when((filters >= _LARGE_FILTER) & (filters >= _STEEP_GROWTH * earlier)):
+        warnings.append(
+            f"The filters had to grow steeply at {steep[0]}, to {int(filters.max()):,} state particles. "
+            "Few of the model's paths reach the data there, so intervals and the evidence may be off by more "
+            "than the cloud's size suggests. Compare seeds, or allow more noise in the model."
         )
     if undefined := when(diagnostics["undefined"] > 0):
         warnings.append(

@@ -336,3 +336,10 @@ def test_data_that_no_prediction_reaches_are_named():
     lost, sound = (smcss.smc2(Seeded(first=n), [50] * 5, particles=64, **QUIET) for n in (0, 50))
     assert "5 of 5 observations lie outside all their predicted draws" in lost.warnings[0]
     assert not sound.warnings
+
+
+@pytest.mark.parametrize(("last", "warns"), [(103, False), (15, True)])
+def test_filters_that_grow_steeply_are_reported_with_the_observation(last, warns):
+    fit = smcss.smc2(Seeded(first=50), [60, 72, 86, last], particles=64, **QUIET)
+    assert (int(fit.diagnostics["state_particles"].max()) >= 512) == warns
+    assert any("grow steeply at 3," in warning for warning in fit.warnings) == warns
