@@ -8,6 +8,7 @@ import pytest
 from smcss.fitting.inputs.borrowing import Loan, Normal, borrow
 from smcss.modelling.borrowed import MOVEMENT, Borrowed
 from smcss.modelling.instance import Design, Inputs, Instance, knots_for
+from smcss.models.disease_settings import Situation, disease_blueprint
 from smcss.models.paper_settings import paper_blueprint
 from smcss.models.settings import resolve_settings
 
@@ -35,6 +36,16 @@ def test_a_borrowed_prior_is_the_one_that_was_lent(preset, name):
     assert (after.mean() - before.mean()) / before.std() == pytest.approx(1.2, abs=0.04)
     assert after.std() / before.std() == pytest.approx(0.3, rel=0.04)
     assert not borrow(pooled, Loan({}, "2030-01-01", [0.0], None)).borrowed.laws
+
+
+def test_a_generation_time_is_never_borrowed_but_a_delay_is():
+    settings = resolve_settings(disease="flu")
+    blueprint = disease_blueprint(settings, Situation(("cases", "deaths"), "cases", 10.0))
+    design = Design(start=datetime.date(2030, 1, 3), knots=knots_for(blueprint, 20))
+    own = Instance(blueprint, design, Inputs.of({}, np.ones((20, 2))), Borrowed())
+    lent = dict.fromkeys(("generation_time", "deaths_delay"), Normal(1.2, 0.09))
+    assert lent.keys() <= own.rows.keys()
+    assert list(borrow(own, Loan(lent, "2030-01-01", [0.0], None)).borrowed.laws) == ["deaths_delay"]
 
 
 def test_the_movement_is_placed_by_date_and_holds_its_last_value():
