@@ -48,8 +48,8 @@ def daily_steps(
 ) -> Iterator[tuple[Cloud, Step]]:
     """The cloud before each day that is left, and that day's step. `bar` is a label and a unit."""
     days = range(cloud.day, model.days)
-    # A move revisits the days before it, so a late day costs more. A single filter never moves.
-    costs = [30.0 + day * (len(cloud.log_weights) > 1) for day in days]
+    # A whole move revisits the days before it, so a late day costs more. A single filter never moves.
+    costs = [200.0 + day * (len(cloud.log_weights) > 1) for day in days]
     with progress_bar(progress, bar[0], len(days), bar[1], costs) as tick:
         for day in days:
             try:
