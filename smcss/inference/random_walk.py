@@ -23,9 +23,8 @@ from smcss.inference.weights import log_estimate, log_sum_exp, pick, resample
 _TARGET_ACCEPTANCE = 0.15
 _STEPS_PER_WALK = 4
 _MOST_STEPS = 100
-_MOST_NOISY_STEPS = (
-    25  # Filters that are still too noisy are at their dearest, and the move is reported anyway.
-)
+# Filters that are still too noisy are at their dearest, and the move is reported anyway.
+_MOST_NOISY_STEPS = 25
 _DECORRELATED = 0.25
 _POORLY_MIXED = 0.6
 _PROBES = 128
