@@ -85,6 +85,10 @@ def simulated(worlds: int, **options: object) -> None:
                         np.log(fit.posterior["phi_admissions"].values.ravel()), np.log(dispersion)
                     ),
                 }
+                if name.startswith(("contrary", "noisy")):
+                    gap = (truth["large 0"][0] - log_r)[-len(paths) :]
+                    error = np.median(paths, axis=-1) - log_r[-len(paths) :]
+                    found["log R"]["part_of_way_to_rest"] = error @ gap / (gap @ gap)
                 rows += [
                     {"of": key, "regions": name.split()[0], "pool": pool} | one for key, one in found.items()
                 ]
