@@ -70,6 +70,10 @@ def resume(
     )
     if not model.continues(before) or budget < 1 or 2 * day < old.days:
         return afresh
+    first_changed = int(np.argmax(changed)) if changed.any() else old.days
+    # The values that are now revised may have driven the cloud into a mode that it cannot leave.
+    if (track.report("mixed")[first_changed:] == 0).any():
+        return afresh
 
     rng = stream(sampler.seed_for(region), "revision", old.days, new.days, int(changed.sum()))
     paths = before.draw_paths(cloud.filters, rng)
@@ -79,13 +83,14 @@ def resume(
         cloud.tuning,
         0.0,
     )
-    first_changed = int(np.argmax(changed)) if changed.any() else old.days
 
     def model_at(share: float) -> CompiledModel:
         return model if share == 1 else CompiledModel(blend(old, new, share), like=model)
 
     if day < old.days:
-        weighted = _taken_back(model_at(0.0), weighted, day, rng)
+        if (earlier := _taken_back(model_at(0.0), weighted, day, rng)) is None:
+            return afresh
+        weighted = earlier
     if first_changed < day or not _has_same_model(old, new):
         with progress_bar(progress, f"{region}, revisions", 100, "step") as tick:
             crossed = cross(model_at, weighted, budget, rng, tick)
@@ -126,9 +131,13 @@ def _is_noticeable(old: Instance, new: Instance, track: Track) -> np.ndarray:
     return is_noticeable
 
 
-def _taken_back(model: CompiledModel, weighted: Weighted, day: int, rng: np.random.Generator) -> Weighted:
+def _taken_back(
+    model: CompiledModel, weighted: Weighted, day: int, rng: np.random.Generator
+) -> Weighted | None:
     """The posterior of the first `day` days. Cut paths know what followed, until they are moved."""
     paths = weighted.paths.take(resample(normalise(weighted.log_weights), rng))
     paths = Paths(paths.parameters[: model.instance.rows_before[day]], paths.noise[:day])
-    paths, tuning = HamiltonianMove(model).settle(paths, weighted.tuning, rng)
+    if (settled := HamiltonianMove(model).settle(paths, weighted.tuning, rng)) is None:
+        return None
+    paths, tuning = settled
     return Weighted(paths, np.zeros(len(weighted.log_weights)), tuning, 0.0)

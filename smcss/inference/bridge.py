@@ -33,7 +33,7 @@ def cross(
     rng: np.random.Generator,
     tick: Callable[[], object],
 ) -> Weighted | None:
-    """From `model_at(0)` to `model_at(1)`, calling `tick` 100 times. None if it would take too long."""
+    """From `model_at(0)` to `model_at(1)`, calling `tick` 100 times. None if it is too slow or stuck."""
     share, step, moves, model = 0.0, 1.0, 0, model_at(0.0)
     while True:
         density = model.log_density(cloud.paths)
@@ -60,7 +60,9 @@ def cross(
         if is_last and effective_size(log_weights) >= _ESS_FLOOR * len(gain):
             return cloud._replace(log_weights=log_weights - log_weights.max(), log_ratio=ratio)
         paths = cloud.paths.take(resample(normalise(log_weights), rng))
-        paths, tuning, _ = HamiltonianMove(following).move_paths(paths, 1.0, cloud.tuning, 0, rng)
+        paths, tuning, run = HamiltonianMove(following).move_paths(paths, 1.0, cloud.tuning, 0, rng)
+        if not run.mixed:
+            return None
         cloud = Weighted(paths, np.zeros(len(gain)), tuning, ratio)
         if is_last:
             return cloud

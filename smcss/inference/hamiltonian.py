@@ -65,7 +65,7 @@ class HamiltonianMove:
             iterations=run.trajectories,
             acceptance=run.acceptance,
             correlation=run.correlation,
-            mixed=run.correlation <= _POORLY_MIXED,
+            mixed=run.mixed,
         )
 
     def _windows(self, day: int, particles: int, tuning: Tuning) -> int:
@@ -89,14 +89,17 @@ class HamiltonianMove:
             tuning = replace(tuning, step_size=run.step_size, repeats=run.trajectories, windows_since_full=0)
         return target.paths(), tuning, run
 
-    def settle(self, paths: Paths, tuning: Tuning, rng: np.random.Generator) -> tuple[Paths, Tuning]:
-        """Move paths that are too alike until they spread no further: first their last days, then all."""
+    def settle(self, paths: Paths, tuning: Tuning, rng: np.random.Generator) -> tuple[Paths, Tuning] | None:
+        """Move paths that are too alike until they spread no further: first their last days, then all.
+
+        None if they are stuck.
+        """
         for first_day in sorted({max(len(paths.noise) - self.window, 0), 0}, reverse=True):
             for _ in range(_MOST_SETTLING_MOVES):
                 paths, tuning, run = self.move_paths(paths, 1.0, tuning, first_day, rng)
                 if not has_spread(run.before, run.after):
                     break
-        return paths, tuning
+        return (paths, tuning) if run.mixed else None
 
     def _enough_state_particles(self, paths: Paths, count: int, rng: np.random.Generator) -> int:
         # A conditional filter may have any size, so a change here needs no reweighting.
@@ -114,6 +117,10 @@ class _Run:
     correlation: float
     before: Floats  # the rows that moved, less what the rest explains
     after: Floats
+
+    @property
+    def mixed(self) -> bool:
+        return self.correlation <= _POORLY_MIXED
 
 
 def _decorrelate(target: JointTarget, step_size: float, expected: int, rng: np.random.Generator) -> _Run:

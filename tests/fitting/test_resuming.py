@@ -9,6 +9,8 @@ import pytest
 import smcss
 from smcss.fitting import resuming
 from smcss.fitting.filtering import track
+from smcss.inference import hamiltonian
+from smcss.inference.smc2 import DayReport
 from smcss.modelling.compiled import CompiledModel
 from tests.support import MOST_SHIFT, SPREAD, day, table
 
@@ -113,4 +115,24 @@ def test_a_change_that_is_too_far_to_bridge_gives_the_fresh_fit_itself():
     options, frame = OPTIONS | {"particles": 64}, scaled("new_cases", 1, DAYS, 100.0)
     updated = smcss.fit(table(DAYS), **options).update(frame, progress=False)
     assert updated.parameters.identical(smcss.fit(frame, **options).parameters)
+    assert f"Estimates were worked out again from {day(1):%F}." in updated.changes
+
+
+@pytest.mark.parametrize(("stuck_on", "is_fresh"), [(95, False), (96, True), (100, True)])
+def test_a_cloud_that_stuck_on_the_old_values_is_not_carried_on(stuck_on, is_fresh, days_sampled):
+    state = original()._state
+    reports = state.track.reports.copy()
+    reports[stuck_on - 1, DayReport._fields.index("mixed")] = False
+    stuck = smcss.Fit(replace(state, track=replace(state.track, reports=reports)))
+    days_sampled.clear()
+    updated = stuck.update(REVISIONS["recent days"][0](), progress=False)
+    assert (days_sampled[0] == 1) == is_fresh
+    assert any("did not mix" in warning for warning in updated.warnings) != is_fresh
+
+
+@pytest.mark.parametrize("revision", ["recent days", "forty old days"])
+def test_moves_that_stick_on_the_way_lead_to_a_fresh_fit(revision, monkeypatch):
+    before = original()
+    monkeypatch.setattr(hamiltonian, "_POORLY_MIXED", -1.0)
+    updated = before.update(REVISIONS[revision][0](), progress=False)
     assert f"Estimates were worked out again from {day(1):%F}." in updated.changes
