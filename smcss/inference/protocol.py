@@ -85,6 +85,24 @@ class RerunModel(Coordinates, Protocol):
 
 
 @runtime_checkable
+class LookingModel(Coordinates, Protocol):
+    """The same, for a model whose filters can be led towards the later data. They keep their `look_ahead`."""
+
+    def run(
+        self,
+        parameters: Floats,
+        state_particles: int,
+        keys: Integers,
+        days: int,
+        look_ahead: Floats | None = None,
+    ) -> Any:
+        """Their likelihood estimates are unbiased, whatever the look-ahead."""
+
+    def learn_look_ahead(self, filters: Any, picks: Integers) -> Floats:
+        """From the path that ends at one state particle of each filter."""
+
+
+@runtime_checkable
 class DoublingModel(Coordinates, Protocol):
     """The same, for a model whose filters can grow without any reweighting."""
 

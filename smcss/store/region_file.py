@@ -153,19 +153,28 @@ def pack_checkpoint(point: Checkpoint) -> tuple[dict[str, Any], Group]:
         "tuning": asdict(point.tuning),
         "witnesses": point.witnesses.tolist(),
     }
-    return about, {
+    group: Group = {
         "parameters": (("row", "particle"), point.recipe.parameters),
         "noise": (("day", "term", "particle"), point.recipe.retained),
         "keys": (("particle",), point.recipe.keys),
         "log_weights": (("particle",), point.log_weights),
     }
+    if point.recipe.look_ahead is not None:
+        group["look_ahead"] = (("led_day", "state_or_term"), point.recipe.look_ahead)
+    return about, group
 
 
 def unpack_checkpoint(day: int, stored: Stored) -> Checkpoint:
     about, arrays = stored.about["checkpoint"], _arrays(stored, "checkpoint")
     return Checkpoint(
         day,
-        Recipe(arrays["parameters"], arrays["noise"], arrays["keys"], about["state_particles"]),
+        Recipe(
+            arrays["parameters"],
+            arrays["noise"],
+            arrays["keys"],
+            about["state_particles"],
+            arrays.get("look_ahead"),
+        ),
         arrays["log_weights"],
         about["log_evidence"],
         Tuning(**about["tuning"]),

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from smcss.inference import quietening
 from smcss.inference.mixture import fit_mixture
 from smcss.inference.protocol import Tuning
+from smcss.inference.quietening import Build, exchanged
 from smcss.inference.random_walk import Guide, RandomWalkMove, Walkers
 from smcss.inference.weights import log_estimate
 
@@ -90,10 +92,34 @@ def test_a_step_that_forgets_its_proposal_is_caught(kind, monkeypatch):
 
 def test_an_exchange_for_larger_filters_keeps_the_target():
     rng = np.random.default_rng(0)
-    larger = RandomWalkMove(Ridge()).exchanged(Ridge().cloud(1, rng), 1.0, rng)
+    larger = exchanged(Ridge(), Ridge().cloud(1, rng), 1.0, rng, Build(growth=2))[0]
     assert len(larger.log_weights) == 2
     assert is_on_target(larger, COUNT / 4)
     assert not is_on_target(Ridge().run(larger.parameters, 2, [0], 1), COUNT / 4)
+
+
+class Lopsided(Ridge):
+    """A filter of one particle is nearly always next to 0. Larger ones are exact."""
+
+    def run(self, parameters, state_particles, keys, days, tilt=0):
+        chance = 0.3 if not tilt else 0.3 * 3.31
+        is_high = np.random.default_rng(keys).random(parameters.shape[1]) < chance
+        noise = np.log(np.where(is_high, 3.31, 0.01)) if state_particles == 1 else 0
+        return Noisy(parameters, np.tile(noise - 0.5 * across(parameters) ** 2, (state_particles, 1)))
+
+
+def test_an_exchange_is_not_taken_over_by_old_estimates_near_zero():
+    rng, model = np.random.default_rng(0), Lopsided()
+    larger, survivors = exchanged(model, model.cloud(1, rng), 1.0, rng, Build(growth=2))
+    assert survivors > COUNT / 2
+    assert stats.kstest(larger.parameters[0], "norm").statistic < 4 / np.sqrt(COUNT)
+
+
+def test_a_move_does_not_count_as_mixed_after_an_exchange_that_few_survive(monkeypatch):
+    monkeypatch.setattr(quietening, "exchanged", lambda *given: (exchanged(*given)[0], 3.0))
+    rng = np.random.default_rng(0)
+    moved = RandomWalkMove(Ridge())(Ridge().cloud(1, rng), np.full(COUNT, 1 / COUNT), 1.0, Tuning(), rng)
+    assert not moved.mixed
 
 
 def test_a_whole_move_grows_noisy_filters_and_renews_the_cloud():

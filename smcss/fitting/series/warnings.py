@@ -11,6 +11,7 @@ from smcss.fitting.series.track import Track
 
 _FEWEST_EFFECTIVE_PARTICLES = 20
 _FEWEST_OUTSIDE = 5
+_MANY_MOVES = 3  # on one day. Each follows a halving of the effective sample size.
 _LARGE_FILTER, _STEEP_GROWTH = 512, 4  # state particles; and their factor over two observations
 
 
@@ -42,11 +43,18 @@ def track_warnings(track: Track, series: Series, sampler: Sampler) -> list[str]:
             "was taken as zero. Check that the prior and the states stay where the model is defined."
         )
     places = diagnostics["pit"].values
-    outside, placed = int((np.abs(places - 0.5) > 0.5 - 1e-9).sum()), int(np.isfinite(places).sum())
+    is_outside = abs(diagnostics["pit"] - 0.5) > 0.5 - 1e-9
+    outside, placed = int(is_outside.sum()), int(np.isfinite(places).sum())
     if outside >= max(placed / 2, _FEWEST_OUTSIDE):
         warnings.append(
             f"{outside} of {placed} observations lie outside all their predicted draws, so the model does "
             "not describe these data. Check its initial state and its observations' law."
+        )
+    elif forced := when(is_outside.any(is_outside.dims[1:]) & (diagnostics["moves"] >= _MANY_MOVES)):
+        warnings.append(
+            f"The data at {listing(forced, 3)} lie outside all their predicted draws, and took many moves to "
+            "bring in. The model hardly allows them, so its parameters may be bent to fit. Check those data, "
+            "the priors and the initial state, or allow more noise in the model."
         )
     if not sampler.is_timed and not series.is_evenly_spaced():
         warnings.append(

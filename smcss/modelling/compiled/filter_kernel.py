@@ -2,7 +2,7 @@
 
 What the state particles of a filter share is worked out for a block of parameter values at once; then each
 value's filter runs with its state particles in the lanes. The same kernel thus serves many small filters
-and one large one.
+and one large one. A second kernel follows a look-ahead (see that module), so that other filters pay nothing.
 """
 
 import functools
@@ -31,7 +31,7 @@ from smcss.kernels.resampling import accumulate, choose_ancestors, ranks_below, 
 from smcss.kernels.streams import subkey, uniform
 from smcss.modelling.compiled import schedule
 from smcss.modelling.compiled.emitting import Inputs, log_potential
-from smcss.modelling.compiled.fresh_noise import draw_noise, from_stored, to_stored
+from smcss.modelling.compiled.fresh_noise import draw_noise, draw_tilted_noise, from_stored, to_stored
 from smcss.modelling.compiled.program import Program, is_ahead
 from smcss.modelling.graph import NOISE, STATE, Node, ordered
 
@@ -39,6 +39,7 @@ from smcss.modelling.graph import NOISE, STATE, Node, ordered
 LOG_WEIGHT, LOG_LIKELIHOOD, FIRST_STATE = range(3)
 IMPOSSIBLE = -1e100  # Finite, so that a filter that has lost all its particles still runs.
 _UNUSED = -1e200  # the log weight of the lanes that pad a filter
+_WILDEST_LEAN = 1e6  # Beyond it, adding a look-ahead and taking it away again would lose the weight.
 
 _WORK = ("theta", "statics", "shared", "weights", "taken", "noise", "ancestors", "entering", "shown")
 
@@ -50,6 +51,7 @@ def _signature(program: Program) -> dict[str, Any]:
             ("filters", "rows", "count", "first_day", "days", "is_begun", "retained_days", "traces"), int
         ),
         "parameters": np.float64,
+        "look_ahead": np.float64,  # (day, state and then noise term), from `first_day`: slopes and tilts
         "keys": np.int64,
         "carried": np.float64,  # (state, filter), for all state particles to start from, unless it `is_begun`
         "before": [np.float64],  # (filter, field, vector)
@@ -93,16 +95,17 @@ def _shared(program: Program) -> dict[Node, int]:
 
 
 @functools.lru_cache(maxsize=32)
-def filter_kernel(program: Program) -> Kernel:
+def filter_kernel(program: Program, looks_ahead: bool) -> Kernel:
     return Kernel(
-        f"filter {program.identity}",
+        f"filter {looks_ahead} {program.identity}",
         _signature(program),
-        lambda *given: _Writer(program, given[0]).blocks(*given[1:]),
+        lambda *given: _Writer(program, given[0], looks_ahead).blocks(*given[1:]),
     )
 
 
 class _Writer:
-    def __init__(self, program: Program, a: Any) -> None:
+    def __init__(self, program: Program, a: Any, looks_ahead: bool) -> None:
+        self.looks_ahead = looks_ahead
         self.program, self.a, self.inputs = program, a, Inputs(program, a, a.theta, a.statics)
         self.vectors = (a.count + (WIDTH - 1)) // WIDTH
         self.states, self.terms, self.shared = len(program.states), len(program.noise), _shared(program)
@@ -131,12 +134,18 @@ class _Writer:
         for day in loop(a.first_day, a.days):
             key, kept = subkey(a.keys[index], day), (day - a.first_day) * a.traces
             is_conditional = day - a.first_day < a.retained_days
+            self._take_in(particles)
+            self._lean(particles, day, 1.0)
             top, mass = self._resample(particles, is_conditional, subkey(key, -1), kept)
+            self._lean(particles, day, -1.0)
             with when(day.equals(a.days - 1)):
                 estimate.value = top + log(mass)
                 copy_rows(self._field(particles, FIRST_STATE), a.entering, 0, self.states * self.vectors)
             for vector in loop(0, self.vectors):
                 self._step(particles, index, lane, day, vector, subkey(key, vector), kept)
+        if self.looks_ahead:  # It has changed the weights' sum since they were resampled.
+            top, mass, _ = weigh(self._field(particles, LOG_WEIGHT), self.vectors, a.weights)
+            estimate.value = top + log(mass)
         self._finish(particles, index, lane, estimate.value)
         with when(a.traces > 0):
             self._trace_back(index)
@@ -158,13 +167,33 @@ class _Writer:
             for vector in loop(0, self.vectors):
                 self._field(particles, FIRST_STATE + state)[vector] = a.carried[state * a.filters + index]
 
+    def _take_in(self, particles: Table) -> None:
+        """The day before's likelihood."""
+        for vector in loop(0, self.vectors):
+            self._field(particles, LOG_WEIGHT)[vector] += self._field(particles, LOG_LIKELIHOOD)[vector]
+
+    def _ahead(self, day: Value, place: Any) -> Value:
+        return self.a.look_ahead[(day - self.a.first_day) * (self.states + self.terms) + place]
+
+    def _lean(self, particles: Table, day: Value, sign: float) -> None:
+        """Add the slopes' part to the log weights, for resampling to go by; or take it away again."""
+        if not self.looks_ahead:
+            return
+        for vector in loop(0, self.vectors):
+            lean = Variable(0.0, DOUBLES)
+            for state in loop(0, self.states):
+                with when(~self._ahead(day, state).equals(0.0)):
+                    lean.value += (
+                        self._ahead(day, state) * self._field(particles, FIRST_STATE + state)[vector]
+                    )
+            is_tame = (lean.value < _WILDEST_LEAN) & (lean.value > -_WILDEST_LEAN)
+            self._field(particles, LOG_WEIGHT)[vector] += where(is_tame, sign * lean.value, 0.0)
+
     def _resample(
         self, particles: Table, is_conditional: Value, key: Value, kept: Value
     ) -> tuple[Value, Value]:
-        """Take in the day before, and resample if the weights are uneven. Returns as `weigh` does."""
+        """If the weights are uneven. Returns as `weigh` does."""
         a, vectors, log_weights = self.a, self.vectors, self._field(particles, LOG_WEIGHT)
-        for vector in loop(0, vectors):
-            log_weights[vector] += self._field(particles, LOG_LIKELIHOOD)[vector]
         top, mass, squares = weigh(log_weights, vectors, a.weights)
         ancestors = a.ancestors.after(kept * vectors)
         ancestors.flat[0] = -1.0
@@ -202,7 +231,12 @@ class _Writer:
             a.noise[(kept * self.terms + term) * self.vectors + vector] = noise.value
             return noise.value
 
-        draw_noise(program, emit, key, adjust)
+        if self.looks_ahead:
+            self._field(particles, LOG_WEIGHT)[vector] += draw_tilted_noise(
+                program, emit, key, adjust, lambda term: self._ahead(day, self.states + term)
+            )
+        else:
+            draw_noise(program, emit, key, adjust)
         for field, value in zip(fields, emit.all(program.following), strict=True):
             field[vector] = value
         self._field(particles, LOG_LIKELIHOOD)[vector] = maximum(

@@ -1,13 +1,13 @@
 """A batch of compiled filters, and the little that is needed to replay one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
 from smcss.inference.protocol import Floats, Integers
-from smcss.modelling.compiled.filter_kernel import IMPOSSIBLE, LOG_LIKELIHOOD, LOG_WEIGHT
+from smcss.modelling.compiled.filter_kernel import FIRST_STATE, IMPOSSIBLE, LOG_LIKELIHOOD, LOG_WEIGHT
 
 # After a move, a filter spreads out again over this many days; before them it keeps its one path. Older
 # noise adds too little to the weights' variance to be worth integrating out.
@@ -22,6 +22,8 @@ class Recipe:
     retained: np.ndarray  # (day, noise term, filter)
     keys: Integers
     state_particles: int
+    # (day, state and then noise term), alike for all filters, and 0 past its end. Only where no path is kept.
+    look_ahead: Floats | None = None
 
     @property
     def anchor(self) -> int:
@@ -30,7 +32,7 @@ class Recipe:
 
     def take(self, chosen: Integers) -> "Recipe":
         parameters, retained = self.parameters.take(chosen, axis=-1), self.retained.take(chosen, axis=-1)
-        return Recipe(parameters, retained, self.keys[chosen], self.state_particles)
+        return replace(self, parameters=parameters, retained=retained, keys=self.keys[chosen])
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,15 @@ class CompiledFilters:
     def state_particles(self) -> int:
         return self.recipe.state_particles
 
+    @property
+    def look_ahead(self) -> Floats | None:
+        return self.recipe.look_ahead
+
+    @property
+    def states(self) -> Floats:
+        """(filter, state, state particle), of a model with noise."""
+        return self.particles[:, FIRST_STATE:, : self.state_particles]
+
     def known_estimate(self, temperature: float) -> Floats | None:
         return or_impossible(self.estimates[int(temperature)]) if temperature in (0, 1) else None
 
@@ -81,7 +92,7 @@ class CompiledFilters:
 
         parameters, retained, keys = (mixed(f"recipe.{name}") for name in ("parameters", "retained", "keys"))
         particles = np.where(mask[:, None, None], other.particles, self.particles)
-        recipe = Recipe(parameters, retained, keys, self.state_particles)
+        recipe = replace(self.recipe, parameters=parameters, retained=retained, keys=keys)
         return CompiledFilters(recipe, self.day, particles, *map(mixed, ("anchored", "estimates", "picked")))
 
     def _field(self, field: int) -> Floats:

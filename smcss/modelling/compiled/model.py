@@ -16,6 +16,7 @@ from smcss.modelling.compiled import filter_kernel, prior_density, sweep_kernel
 from smcss.modelling.compiled.filters import CompiledFilters, Recipe, or_impossible
 from smcss.modelling.compiled.joint_kernel import joint_kernel
 from smcss.modelling.compiled.joint_target import JointTarget
+from smcss.modelling.compiled.look_ahead import Tilts, slopes_towards
 from smcss.modelling.compiled.program import Program
 from smcss.modelling.compiled.schedule import Schedule
 from smcss.modelling.compiled.spread_terms import SpreadTerms
@@ -39,7 +40,7 @@ class Record(NamedTuple):
 
 
 class CompiledModel:
-    """A `FilterModel`, a `RerunModel` and a `MarginalModel`; and, if it `is_smooth`, a `PathModel`."""
+    """A `FilterModel`, a `LookingModel` and a `MarginalModel`; and, if it `is_smooth`, a `PathModel`."""
 
     def __init__(self, instance: Instance, like: "CompiledModel | None" = None) -> None:
         """It runs on the kernels of `like`, if that is given."""
@@ -55,7 +56,7 @@ class CompiledModel:
     def compile(self) -> None:
         """All that a fit will run."""
         kernels = [sweep_kernel.sweep_kernel(self._program, purpose) for purpose in ("replay", "record")]
-        kernels += [filter_kernel.filter_kernel(self._program)] * bool(self._program.noise)
+        kernels += [filter_kernel.filter_kernel(self._program, False)] * bool(self._program.noise)
         for kernel in kernels + [joint_kernel(self._program)] * self.is_smooth:
             kernel.compile()
 
@@ -76,12 +77,29 @@ class CompiledModel:
             recipe = replace(recipe, parameters=parameters)
         return self._filter(recipe, day, filters.anchored, before=filters)[0]
 
-    def run(self, parameters: Floats, state_particles: int, keys: Integers, days: int) -> CompiledFilters:
-        """Plain filters that have seen `days` days."""
-        recipe = Recipe(
-            np.ascontiguousarray(parameters, float), self.no_noise(0, len(keys)), keys, int(state_particles)
-        )
-        return self.rebuild(recipe, days)
+    def run(
+        self,
+        parameters: Floats,
+        state_particles: int,
+        keys: Integers,
+        days: int,
+        look_ahead: Floats | None = None,
+    ) -> CompiledFilters:
+        """Filters that keep no path, and have seen `days` days."""
+        parameters, no_path = np.ascontiguousarray(parameters, float), self.no_noise(0, len(keys))
+        return self.rebuild(Recipe(parameters, no_path, keys, int(state_particles), look_ahead), days)
+
+    def learn_look_ahead(self, filters: CompiledFilters, picks: Integers) -> Floats:
+        """From the path that ends at one state particle of each filter."""
+        paths, earlier = self.trace(filters, np.arange(len(picks)), picks), self.rebuild(filters.recipe, 0)
+        state, tilts, rows = earlier.anchored, Tilts(self._program, self.instance), []
+        for day in range(filters.day):
+            noise = paths.noise[day : day + 1]
+            slopes = slopes_towards(state.T, earlier.states, tempered(earlier).T)
+            rows.append(np.append(slopes, tilts.towards(noise[0], paths.parameters, day, state)))
+            state = self._sweep("replay", paths.parameters, day, day + 1, state, noise=noise)[0]
+            earlier = self._filter(filters.recipe, day + 1, filters.anchored, before=earlier)[0]
+        return np.array(rows)
 
     def rebuild(self, recipe: Recipe, day: int) -> CompiledFilters:
         """Replay filters up to `day`."""
@@ -312,6 +330,7 @@ class CompiledModel:
             **{"parameters": recipe.parameters, "keys": recipe.keys, "carried": anchored, "after": after},
             "before": after if before is None else before.particles,
             "is_begun": before is not None,
+            "look_ahead": self._look_ahead(recipe, first_day, days),
             "retained": recipe.retained[first_day:],
             "retained_days": max(len(recipe.retained) - first_day, 0) if is_conditional else 0,
             **{
@@ -327,8 +346,19 @@ class CompiledModel:
             return filter_kernel.allocate(program, rows, vectors, days - first_day, len(picks) > 0)
 
         cost = (days - first_day) * vectors * WIDTH * (1 + len(program.noise))
-        filter_kernel.filter_kernel(program)(self._schedule.arguments | arguments, allocate, count, cost)
+        kernel = filter_kernel.filter_kernel(program, recipe.look_ahead is not None)
+        kernel(self._schedule.arguments | arguments, allocate, count, cost)
         return CompiledFilters(recipe, days, after, anchored, estimates, picked), traced
+
+    def _look_ahead(self, recipe: Recipe, first_day: int, days: int) -> Floats:
+        if recipe.look_ahead is None:
+            return np.zeros(0)
+        table = np.zeros((days - first_day, len(self._program.states) + len(self._program.noise)))
+        if recipe.look_ahead.shape[1:] != table.shape[1:] or len(recipe.retained):
+            raise ValueError("the look-ahead does not match the filters")
+        learned = recipe.look_ahead[first_day:days]
+        table[: len(learned)] = learned
+        return table
 
     def _only_path(
         self, recipe: Recipe, days: int, anchored: Floats, before: CompiledFilters | None

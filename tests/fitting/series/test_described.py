@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 import smcss
 from smcss import InputError
 from smcss.inference.random_walk import RandomWalkMove
+from smcss.modelling.compiled import CompiledModel
 from smcss.parts import (
     BinomialCount,
     Count,
@@ -319,7 +320,23 @@ class Seeded(smcss.Model):
         return {"seen": Count(x.ill + 1e-6, None)}
 
 
-def test_a_start_that_contradicts_the_data_stops_the_fit_after_a_few_moves(monkeypatch):
+@pytest.fixture
+def no_look_ahead(monkeypatch):
+    """As for a model in which none can be learned."""
+    monkeypatch.setattr(CompiledModel, "learn_look_ahead", lambda *_: np.zeros((1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("first", "data", "place"),
+    [(2, [2000, 2400], "0, 1"), (50, [60, 72, 86, 10], "3"), (50, [60, 72], None)],
+)
+def test_data_that_only_a_look_ahead_reaches_are_named(first, data, place):
+    warnings = smcss.smc2(Seeded(first=first), data, particles=64, **QUIET).warnings
+    named = [warning.split(" lie outside all")[0] for warning in warnings if "many moves" in warning]
+    assert named == ([f"The data at {place}"] if place else [])
+
+
+def test_a_start_that_contradicts_the_data_stops_the_fit_after_a_few_moves(monkeypatch, no_look_ahead):
     sizes, move = [], RandomWalkMove.__call__
 
     def counted(self, filters, *rest):
@@ -338,8 +355,8 @@ def test_data_that_no_prediction_reaches_are_named():
     assert not sound.warnings
 
 
-@pytest.mark.parametrize(("last", "warns"), [(103, False), (15, True)])
-def test_filters_that_grow_steeply_are_reported_with_the_observation(last, warns):
+@pytest.mark.parametrize(("last", "warns"), [(103, False), (10, True)])
+def test_filters_that_grow_steeply_are_reported_with_the_observation(last, warns, no_look_ahead):
     fit = smcss.smc2(Seeded(first=50), [60, 72, 86, last], particles=64, **QUIET)
     assert (int(fit.diagnostics["state_particles"].max()) >= 512) == warns
     assert any("grow steeply at 3," in warning for warning in fit.warnings) == warns

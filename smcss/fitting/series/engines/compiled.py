@@ -67,7 +67,9 @@ class CompiledEngine:
 
     def score(self, present: Present, parameters: Floats, rng: np.random.Generator) -> Floats:
         size = max(present.cloud.filters.plan.size, _FEWEST_SCORING_PARTICLES)
-        return self.model.log_likelihood(parameters, size, draw_keys(rng, parameters.shape[1]))
+        keys, point = draw_keys(rng, parameters.shape[1]), present.checkpoint
+        look_ahead = point.recipe.look_ahead if point else None
+        return log_estimate(self.model.run(parameters, size, keys, self.model.days, look_ahead))
 
     def smooth(self, present: Present, chains: Chains | None, rng: np.random.Generator) -> Smoothed:
         cloud = self.resume(present)
