@@ -55,7 +55,8 @@ def if2(
     options = Options(fixed, bounds, starts, particles, iterations, step_size, cooling, guided, seed)
     search = plan_search(model, start_or_box, data, options)
     maximum = Maximum(search, _run(search, compute))
-    announce(maximum.warnings, progress)
+    if progress:
+        announce(maximum.warnings)
     return maximum
 
 
@@ -93,7 +94,8 @@ def profile(
     options = Options(fixed, bounds, starts, particles, iterations, step_size, cooling, guided, seed)
     search = plan_search(model, start_or_box, data, options, held=(parameter, grid))
     found = Profile(search, _run(search, compute), parameter, len(grid), float(level))
-    announce(found.warnings, progress)
+    if progress:
+        announce(found.warnings)
     return found
 
 

@@ -39,7 +39,8 @@ def run(
         track = follow(engine, series, sampler, earlier, progress)
         hindsight = look_back(problem, model.prior, engine, sampler, track.present, progress)
     record = Record(problem.name, sampler, series, track, hindsight)
-    announce(record.warnings, progress)
+    if progress:
+        announce(record.warnings)
     return record
 
 
@@ -47,7 +48,8 @@ def with_smoothing(record: Record, problem: AnyProblem, progress: bool) -> Recor
     with running(problem, record.series, progress) as model:
         engine, seed = _engine(model, record.series, record.sampler), record.sampler.seed
         smoothing = smooth_states(engine, record.series, seed, record.track.present, record.hindsight.chains)
-    announce(smoothing.warnings, progress)
+    if progress:
+        announce(smoothing.warnings)
     return replace(record, smoothing=smoothing)
 
 
@@ -58,6 +60,6 @@ def _engine(model: DynamicsModel, series: Series, sampler: Sampler) -> Engine:
     return NumpyEngine(model, series.observations)
 
 
-def announce(warnings: list[str], progress: bool) -> None:
-    for warning in warnings if progress else ():
+def announce(warnings: list[str]) -> None:
+    for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -123,7 +123,8 @@ class _DescribedDynamics(Dynamics):
             self.binder.is_reporting and self.binder.draws_density
         ):
             return super().step(t, previous, rng, is_guided)
-        state, keys = self._state(previous) if t else None, draw_keys(rng, theta.shape[1])
+        # The kernels hash their keys, so successive ones are as good as drawn ones, and cheaper.
+        state, keys = self._state(previous) if t else None, draw_keys(rng, 1) + np.arange(theta.shape[1])
         if not self.binder.is_reporting:
             state, log_weights = compiled.step_each(theta, state, t, keys)
             return as_hidden(state), log_weights
