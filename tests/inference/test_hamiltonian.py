@@ -27,9 +27,20 @@ class Walk(smcss.Model):
         return {"cases": parts.Count(x.x, 10.0)}
 
 
+class TwoWalks(Walk):
+    share = parts.RandomWalk(intercept=0, sd=parts.LogNormal(0.3, 0.3), knot_days=4)
+
+    def observe(self, x):
+        return {"cases": parts.Count(self.share * x.x, 10.0)}
+
+
 @pytest.fixture(scope="module")
 def model():
-    blueprint = trace(Walk())
+    return without_data(Walk())
+
+
+def without_data(description):
+    blueprint = trace(description)
     design = Design(start="2020-01-01", knots=knots_for(blueprint, DAYS))
     return CompiledModel(Instance(blueprint, design, Inputs.of({}, np.full((DAYS, 1), np.nan))))
 
@@ -48,14 +59,28 @@ def test_each_group_flies_under_its_own_metric(model):
     assert np.flatnonzero((target.position != before).any(axis=0)).tolist() == list(range(32, 64))
 
 
-def test_the_gradient_in_a_funnel_is_the_slope_of_the_density(model):
-    paths = prior_paths(model, 2 * (DAYS + 1), 1, np.random.default_rng(0))
+def test_the_gradient_in_funnels_is_the_slope_of_the_density():
+    model = without_data(TwoWalks())
+    paths = prior_paths(model, 2 * len(model.instance.prior.free), 1, np.random.default_rng(0))
     target, plain = (model.joint_target(paths, 1.0, 0, centres) for centres in (True, False))
-    assert np.abs(target.position - plain.position)[2:].mean() > 0.01, "the funnel must be in use"
+    for curve in ("level", "share"):
+        rows = [row for name, row in model.instance.rows.items() if name.startswith(f"{curve}_spline")]
+        assert np.abs(target.position - plain.position)[rows].mean() > 0.01, "each funnel must be in use"
     first = target.position[target.moving, :1].astype(np.float32).astype(float)
     gradient, size, step = target.gradient()[0], len(first), 2.0**-12
     densities = target.place(first + step * np.hstack([np.eye(size), -np.eye(size)]))[1]
     assert gradient == pytest.approx((densities[:size] - densities[size:]) / (2 * step), rel=1e-2, abs=0.05)
+
+
+def test_moves_through_two_funnels_keep_both_step_sizes_laws():
+    model, rng = without_data(TwoWalks()), np.random.default_rng(0)
+    paths, move = prior_paths(model, 16_000, 1, rng), hamiltonian.HamiltonianMove(model)
+    for _ in range(4):
+        paths = move.move_paths(paths, 1.0, Tuning(0.2), 0, rng)[0]
+    rows = [model.instance.rows[name] for name in ("level_sd", "share_sd")]
+    scores = np.log(paths.parameters[rows] / 0.3) / 0.3
+    assert scores.mean(axis=1) == pytest.approx([0, 0], abs=0.03)
+    assert scores.std(axis=1) == pytest.approx([1, 1], abs=0.02)
 
 
 def step_size_scores(model):

@@ -79,8 +79,7 @@ class JointTarget:
         }
         self._run(_STAY, INVERT)
         if centres:
-            steered = self.moving[self._arguments["is_steered"][self.moving] > 0]
-            funnel = Funnel.of(prior, paths.parameters, self.position, steered, self.moving)
+            funnel = Funnel.of(prior, paths.parameters, self.position, self.moving)
             self._outcome[LOG_DENSITY] += funnel.narrow(self.position)
             self._arguments |= funnel.arguments()
 
