@@ -4,6 +4,9 @@ python experiments/late_reports_reproduction.py FOLDER
 
 FOLDER holds england-cases.csv.gz, sweden-deaths.csv.gz and puerto-rico-dengue.csv. At each of a series of
 past releases, a fit to what was known then is held against a fit to the final counts of the same days.
+
+With --redraw, the final counts are reported anew, with delays drawn from one law that never changes. That
+takes away the part of the error that comes from changes in how a publisher reports.
 """
 
 import argparse
@@ -58,6 +61,20 @@ PUBLISHERS = {
 }
 
 
+def redrawn(table: pd.DataFrame, publisher: Publisher, seed: int) -> pd.DataFrame:
+    """The law is that of the scored dates. A report goes into the first release after its delay."""
+    date, report = publisher.reading.get("date_column", "date"), publisher.reading["report_date_column"]
+    count, rng = table.columns[-1], np.random.default_rng(seed)
+    dates, reports = pd.to_datetime(table[date]), pd.to_datetime(table[report])
+    is_scored = dates.between(publisher.first, publisher.last)
+    law = table[count][is_scored].groupby((reports - dates)[is_scored]).sum().clip(lower=0)
+    final, releases = table[count].groupby(dates).sum().clip(lower=0), np.unique(reports)
+    drawn = pd.DataFrame(rng.multinomial(final.astype(int), law / law.sum()), final.index, law.index)
+    rows = drawn.rename_axis(index=date, columns="delay").stack().rename(count).reset_index()
+    rows[report] = releases[releases.searchsorted(rows[date] + rows["delay"]).clip(max=len(releases) - 1)]
+    return rows[rows[count] > 0].groupby([date, report], as_index=False)[count].sum()
+
+
 def compare(counts: Any, releases: np.ndarray, **options: Any) -> pd.DataFrame:
     """Each way is one run, which is updated from release to release."""
     fits: dict[str, smcss.Fit] = {}
@@ -71,12 +88,24 @@ def compare(counts: Any, releases: np.ndarray, **options: Any) -> pd.DataFrame:
             else:
                 fits[way] = smcss.fit(given, late_reports=way == "corrected", progress=False, **options)
             now = fits[way].headline
-            rows.append((release, way, now.reproduction_number, now.reproduction_low, now.reproduction_high))
-    table = pd.DataFrame(rows, columns=["release", "way", "reproduction", "low", "high"])
-    complete = table["release"].map(table[table["way"] == "complete"].set_index("release")["reproduction"])
+            mean = float(fits[way].filtered["effective_reproduction_number"].sel(statistic="mean")[-1])
+            rows.append(
+                (release, way, now.reproduction_number, mean, now.reproduction_low, now.reproduction_high)
+            )
+    table = pd.DataFrame(rows, columns=["release", "way", "median", "mean", "low", "high"])
+    complete = table[table["way"] == "complete"].set_index("release").loc[table["release"]].reset_index()
     return table.assign(
-        error=table["reproduction"] - complete, covers=complete.between(table["low"], table["high"])
+        error=table["median"] - complete["median"],
+        error_of_mean=table["mean"] - complete["mean"],
+        covers=complete["median"].between(table["low"], table["high"]),
     )
+
+
+def standard_error(errors: pd.Series) -> float:
+    """Newey and West's, since successive releases err alike."""
+    centred, lags = (errors - errors.mean()).to_numpy(), round(len(errors) ** 0.5)
+    sums = np.convolve(centred, np.ones(lags))
+    return float(np.sqrt(sums @ sums / lags) / len(errors))
 
 
 def main() -> None:
@@ -85,22 +114,27 @@ def main() -> None:
     parser.add_argument("--publisher", action="append", choices=list(PUBLISHERS), help="default: all")
     parser.add_argument("--rounds", type=int, default=60, help="releases to score, evenly spaced")
     parser.add_argument("--particles", type=int, default=2048)
+    parser.add_argument("--redraw", type=int, metavar="SEED", help="report the final counts anew")
     arguments = parser.parse_args()
     OUTPUT.mkdir(exist_ok=True)
     for name in arguments.publisher or PUBLISHERS:
         publisher = PUBLISHERS[name]
-        counts = smcss.read_counts(arguments.folder / publisher.file, **publisher.reading).region()
+        reports = pd.read_csv(arguments.folder / publisher.file)
+        if arguments.redraw is not None:
+            reports = redrawn(reports, publisher, arguments.redraw)
+        counts = smcss.read_counts(reports, **publisher.reading).region()
         (published,) = (releases.published for releases in counts.releases.values())
         first, last = published.searchsorted(np.array([publisher.first, publisher.last], "datetime64[D]"))
+        last = min(last, len(published) - 1)
         releases = published[np.unique(np.linspace(first, last, arguments.rounds).round().astype(int))]
         table = compare(counts, releases, particles=arguments.particles, **publisher.model)
         table.to_csv(OUTPUT / f"late_reports_{name}.csv", index=False)
         ways = table[table["way"] != "complete"].groupby("way")
-        summary = ways["error"].agg(signed="mean", standard_error="sem", absolute=lambda e: e.abs().mean())
-        print(
-            f"{name}, {len(releases)} releases\n{summary.assign(covers=ways['covers'].mean()).round(3)}",
-            flush=True,
+        summary = ways["error"].agg(
+            signed="mean", standard_error=standard_error, absolute=lambda e: e.abs().mean()
         )
+        summary = summary.assign(signed_of_means=ways["error_of_mean"].mean(), covers=ways["covers"].mean())
+        print(f"{name}, {len(releases)} releases\n{summary.round(3).to_string()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -181,7 +181,7 @@ class Instance:
             "span": np.maximum(spans, 1.0),
             "size": np.where(is_seen & (sizes > 0), sizes / self.design.usual_sizes.get(name, 1.0), 1.0),
             "carry": _carries(spans),
-            "complete": share,
+            "complete": share * np.exp(-(shared_sd**2) / 2),  # its median, so that its mean is `share`
             "shared_sd": shared_sd,
             "extra_variance": own_sd**2,
         }

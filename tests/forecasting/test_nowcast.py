@@ -5,11 +5,14 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from matplotlib.figure import Figure
+from scipy import stats
 
 import smcss
 from smcss.cli.main import main
 from smcss.forecasting.forecast import weeks_of
+from smcss.modelling import plain
 from tests.fitting.late_reports.publisher import START, additions, read, release
+from tests.modelling.support import at_medians
 
 LEVEL, TODAY = 400, 44  # a Wednesday
 FRAME = additions(days=60, level=LEVEL)
@@ -27,6 +30,16 @@ def test_an_incomplete_week_is_not_read_as_a_decline(fit):
     assert raw.headline.reproduction_number < 0.85 and "sag" in " ".join(raw.warnings)
     assert fit.headline.reproduction_number == pytest.approx(1, abs=0.1)
     assert "late_cases" in fit.posterior and "sag" not in " ".join(fit.warnings)
+
+
+def test_a_reported_count_has_the_learned_share_as_its_mean_and_not_as_its_median():
+    instance = smcss.fit(read(FRAME, 12), **OPTIONS | {"particles": 32})._state.instance
+    share, shared_sd, _ = instance.inputs.completeness[-1, 0]
+    assert shared_sd > 0.15
+    theta = np.repeat(at_medians(instance, 1), 2001, axis=1)
+    theta[instance.rows["late_cases"]] = stats.norm.ppf((np.arange(2001) + 0.5) / 2001)
+    day = plain.step(instance, theta, instance.days - 1, plain.initial_state(instance, theta), plain.at_mean)
+    assert np.mean(day.fitted[0, 0] / day.daily[0, 0]) == pytest.approx(share, rel=1e-3)
 
 
 def test_the_nowcast_finds_the_final_counts(fit):

@@ -18,8 +18,9 @@ _ENOUGH_TO_TRUST = 3  # releases without a revision, after which a low end is be
 
 
 class Completeness(NamedTuple):
-    """By day. A reported count has the mean of the complete one times `share * exp(shared_sd * z)`, with one
-    standard normal z for the series, and more variance by `(own_sd * mean) ** 2`.
+    """By day. A reported count has the mean of the complete one times `share`, times a lognormal factor of
+    mean 1: its log is `shared_sd` times the series' one normal z, plus a constant. The count has more
+    variance by `(own_sd * mean) ** 2`.
 
     A complete day has (1, 0, 0). A share of NaN leaves the count out. The days of one count are alike.
     """
@@ -134,9 +135,10 @@ def _on_correction(
     for day in np.flatnonzero(~np.isnan(completeness.share[: last + 1]))[-1:]:
         share, sd = completeness.share[day], np.hypot(completeness.shared_sd[day], completeness.own_sd[day])
         if sd:
+            low, high = share * np.exp(np.array([-1.96, 1.96]) * sd - sd**2 / 2)
             note += (
                 f" The count of {dates[day]} is taken as {share:.0%} of its final value "
-                f"({share * np.exp(-1.96 * sd):.0%} to {share * np.exp(1.96 * sd):.0%})."
+                f"({low:.0%} to {high:.0%})."
             )
         if day < last:
             note += f" From {dates[day] + DAY} on too little is reported to use."

@@ -26,7 +26,8 @@ def complete(
     partial = completeness.is_incomplete & ~unknown
     share, shared_sd, own_sd = (values[partial, None] for values in completeness)
     law = means[partial], dispersions[partial]
-    final[partial] = _topped_up(final[partial], *law, share * np.exp(shared_sd * shared), own_sd, rng)
+    share = share * np.exp(shared_sd * shared - shared_sd**2 / 2)
+    final[partial] = _topped_up(final[partial], *law, share, own_sd, rng)
     return final
 
 

@@ -28,7 +28,7 @@ def assert_calibrated(draws, final):
 def test_the_draws_have_the_law_of_the_final_counts(mean, own_sd):
     rng = np.random.default_rng(0)
     final = rng.poisson(mean * rng.gamma(SIZE, 1 / SIZE, COUNTS))
-    share = 0.3 * np.exp(0.2 * -1.5 + rng.normal(-(own_sd**2) / 2, own_sd, COUNTS))
+    share = 0.3 * np.exp(0.2 * -1.5 - 0.2**2 / 2 + rng.normal(-(own_sd**2) / 2, own_sd, COUNTS))
     reported = rng.binomial(final, share)
     draws = completed(reported, 0.3, 0.2, own_sd, mean, z=-1.5)
     assert (draws >= reported[:, None]).all()
