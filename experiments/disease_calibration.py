@@ -24,6 +24,7 @@ from smcss.models.disease_settings import Situation, disease_blueprint
 from smcss.models.settings import resolve_settings
 
 DAYS, POPULATION = 56, 1e6
+START = datetime.date(2021, 1, 1)  # so that vaccines come on the way
 STATES = ("effective_reproduction_number", "infections", "cumulative_infections")
 #: Each signal's opening value, the days that a value covers, and the days from one value to the next.
 SCHEDULES = {
@@ -47,6 +48,7 @@ def blank_instance(signals: tuple[str, ...]) -> Instance:
         daily=tuple(name for name in signals if name in ("cases", "deaths")),
         means={name: SCHEDULES[name][0] for name in signals},
         floors={"share": 1e-5, "wastewater": 10.0},
+        start=START,
     )
     blueprint = disease_blueprint(resolve_settings(disease="covid"), situation)
     spans, sizes = np.zeros((DAYS, len(signals)), np.int64), np.full((DAYS, len(signals)), np.nan)
@@ -54,9 +56,7 @@ def blank_instance(signals: tuple[str, ...]) -> Instance:
         _, span, every = SCHEDULES[series.name]
         spans[every - 1 :: every, index] = span
         sizes[:, index] = 5000 if series.kind == "survey" else np.nan
-    design = Design(
-        start=datetime.date(2020, 9, 1), knots=knots_for(blueprint, DAYS), weekdays=situation.daily[:1]
-    )
+    design = Design(start=START, knots=knots_for(blueprint, DAYS), weekdays=situation.daily[:1])
     inputs = Inputs.of({"population": POPULATION}, np.where(spans > 0, 0.0, np.nan))
     return Instance(blueprint, design, inputs._replace(spans=spans, sizes=sizes))
 

@@ -1,6 +1,6 @@
 """A county's year with --disease covid, beside the surveillance preset.
 
-python experiments/disease_speed.py FILE [--region denver] [--particles N]
+python experiments/disease_speed.py FILE [--regions denver pueblo] [--particles N]
 
 FILE has daily cases, deaths and a population. The two take turns, after a short fit that compiles each.
 """
@@ -11,26 +11,32 @@ import time
 
 import smcss
 
-MODELS = {"surveillance": {"preset": "surveillance"}, "covid": {"disease": "covid"}}
+MODELS = ({"preset": "surveillance"}, {"disease": "covid"})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
-    parser.add_argument("--region", default="denver")
+    parser.add_argument("--regions", nargs="+", help="default: all")
     parser.add_argument("--particles", type=int)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    counts, seconds = smcss.read_counts(arguments.file), {name: [] for name in MODELS}
-    for seed, particles in enumerate([32] + [arguments.particles] * arguments.rounds):
-        for name, model in MODELS.items():
-            began = time.process_time()
-            fit = smcss.fit(counts, arguments.region, seed=seed, particles=particles, progress=False, **model)
-            assert fit.headline
-            seconds[name].append(time.process_time() - began)
-    medians = {name: statistics.median(times[1:]) for name, times in seconds.items()}
-    for name, median in medians.items():
-        print(f"{name}: {median:.1f} s of CPU, {median / medians['surveillance']:.2f} of surveillance's")
+    counts, ratios = smcss.read_counts(arguments.file), []
+    regions = arguments.regions or counts.regions
+
+    def seconds(region: str, particles: int | None, model: dict[str, str]) -> float:
+        began = time.process_time()
+        fit = smcss.fit(counts, region, seed=arguments.seed, particles=particles, progress=False, **model)
+        assert fit.headline
+        return time.process_time() - began
+
+    for region in regions:
+        for model in MODELS:
+            seconds(region, 32, model)
+        surveillance, covid = (seconds(region, arguments.particles, model) for model in MODELS)
+        ratios.append(covid / surveillance)
+        print(f"{region}: {covid:.1f} s of CPU against {surveillance:.1f}, {ratios[-1]:.2f}", flush=True)
+    print(f"Median ratio {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
 
 
 if __name__ == "__main__":

@@ -44,10 +44,25 @@ def compare(scores: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return overall.assign(relative_score=np.exp(np.log(relative).mean(axis=1))), relative
 
 
+def against_surveillance(disease: pd.DataFrame, surveillance: pd.DataFrame) -> pd.DataFrame:
+    """The ratio of their scores. Its error is the jackknife's over months, since successive weeks err alike."""
+    both = disease.merge(surveillance, on=KEY, suffixes=("", "_surveillance"))
+    months = pd.to_datetime(both["forecast_date"]).dt.to_period("M")
+
+    def log_ratios(rows: pd.DataFrame) -> pd.Series:
+        sums = rows.groupby(["target", "region"])[["wis", "wis_surveillance"]].sum()
+        ratios = np.log(sums["wis"] / sums["wis_surveillance"]).groupby("target").mean()
+        return pd.concat([ratios, pd.Series({"both": ratios.mean()})])
+
+    without = pd.DataFrame([log_ratios(both[months != month]) for month in months.unique()])
+    errors = np.sqrt((len(without) - 1) * without.var(ddof=0))
+    return pd.DataFrame({"against surveillance": np.exp(log_ratios(both)), "standard error": errors})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--disease", help="In place of the surveillance preset.")
+    parser.add_argument("--disease", help="In place of the surveillance preset, and then against it.")
     parser.add_argument("--particles", type=int)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -60,6 +75,9 @@ def main() -> None:
     for table in compare(scores):
         print(table.round(3).to_string(), end="\n\n")
     print(ours.pivot_table("covered_95", "target", "horizon").round(2).to_string())
+    if arguments.disease:
+        peer = our_forecasts(known, particles=arguments.particles, seed=arguments.seed, preset="surveillance")
+        print(against_surveillance(ours, peer).round(3).to_string())
 
 
 if __name__ == "__main__":

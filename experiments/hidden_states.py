@@ -56,6 +56,7 @@ def england(folder: Path, **options: Any) -> pd.DataFrame:
             "covered": np.mean((low <= 1) & (high >= 1)),
             "median width": np.median(high / low),
             "greatest width": np.max(high / low),
+            "widths under 5": np.mean(high / low < 5),
         }
     return pd.DataFrame(rows).T
 

@@ -47,8 +47,15 @@ def _of_a_disease(state: FitState) -> tuple[str, ...]:
     return (
         f"Disease: {disease.title} (--disease {settings.disease}).",
         f"Generation time: {time} ({source}). The reproduction number rests on it.",
-        f"{_detected(state)} {_scale(settings, instance.series)}",
+        f"{_detected(state)} {_scale(settings, instance.series)}{_vaccines(state)}",
     )
+
+
+def _vaccines(state: FitState) -> str:
+    came = DISEASES[str(state.request.settings.disease)].vaccines_came
+    if "vaccine_effect" not in state.instance.rows or state.instance.dates[-1] < np.datetime64(came):
+        return ""
+    return f" From {came}, vaccines are assumed to make infections milder (vaccine_effect)."
 
 
 def _detected(state: FitState) -> str:

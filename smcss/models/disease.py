@@ -21,6 +21,9 @@ USUAL = {name: f"usual_{fraction}" for name, fraction in FRACTIONS.items()} | {
 GENERATION = "generation"
 MEMORY_DAYS = 180  # A fraction that has drifted returns to its usual value at this pace.
 _TESTING_DAYS = 90  # and tests for a new disease become plentiful at this one
+_ROLL_OUT_DAYS = 135  # of vaccines, among the old
+#: Each count's part of `vaccine_effect`. The old make up nearly all deaths, and about half of admissions.
+SPARED = {"deaths": 1.0, "admissions": 0.5}
 _MOST_STAGES = {GENERATION: 4}
 _MOST_INFECTIONS = 1e10  # a day, where no population limits them
 _MOST_IMMUNE = 0.9
@@ -46,6 +49,7 @@ class Layout:
     earlier: str | None = None  # the series that has counts from before day 1
     weekday: bool = False
     knot_days: float = 7.0  # of transmission
+    spared: tuple[str, ...] = ()  # the counts whose share of infections vaccines lower
     signals: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -194,6 +198,9 @@ class Renewal(Model):
             return usual / self.population * exp(drifted)
         if name == "cases":
             drifted = drifted - self.early_scarcity * exp(-minimum(day / _TESTING_DAYS, 30))
+        if name in self.layout.spared:
+            rolled_out = minimum(maximum((day - self.part("vaccines_day")) / _ROLL_OUT_DAYS, 0), 1)
+            drifted = drifted - SPARED[name] * self.part("vaccine_effect") * rolled_out
         return usual / (usual + (1 - usual) * exp(-drifted))
 
     def drifted(self, name: str, x: Any) -> Any:

@@ -1,5 +1,6 @@
 """From a disease's defaults, the settings and what a region's data are like, to its model."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from smcss.models.disease import (
     FRACTIONS,
     GENERATION,
     MEMORY_DAYS,
+    SPARED,
     USUAL,
     Layout,
     Renewal,
@@ -45,6 +47,7 @@ class Situation:
     has_whole_past: bool = True  # whether the counts go back to the epidemic's beginning
     means: Mapping[str, float] = field(default_factory=dict)  # each signal's daily value
     floors: Mapping[str, float] = field(default_factory=dict)
+    start: datetime.date | None = None  # of day 1
 
 
 def generation_time_of(settings: Settings) -> Delay:
@@ -79,8 +82,19 @@ def describe(settings: Settings, situation: Situation) -> Renewal:
     depletes = situation.population is not None or "serology" in situation.signals
     if depletes:
         parts |= _immunity(settings, situation)
-    rest = (depletes, situation.earlier, settings.day_of_week, settings.knot_spacing or 7.0)
+    spared = tuple(name for name in situation.signals if _is_spared(settings, name) and situation.start)
+    if spared and situation.start and (came := DISEASES[str(settings.disease)].vaccines_came):
+        parts["vaccine_effect"] = Normal(1, 0.5)
+        parts["vaccines_day"] = Law(Family.FIXED, (1.0 + (came - situation.start).days,))
+    rest = (depletes, situation.earlier, settings.day_of_week, settings.knot_spacing or 7.0, spared)
     return Renewal(Layout(delays, situation.lead, *rest), **parts)
+
+
+def _is_spared(settings: Settings, name: str) -> bool:
+    """A median that the user gives is for their own dates, and a fraction without drift stays as it is."""
+    is_own = name in settings.fractions and settings.fractions[name].median is not None
+    has_vaccines = DISEASES[str(settings.disease)].vaccines_came is not None
+    return has_vaccines and name in SPARED and not is_own and bool(fraction_of(settings, name).drift)
 
 
 def _transmission(settings: Settings, generation_time: float) -> dict[str, Any]:

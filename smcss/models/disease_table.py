@@ -3,6 +3,7 @@
 A source is for the central value. Every uncertainty and drift is an assumption, as is whatever has no source.
 """
 
+import datetime
 import math
 from typing import Literal, NamedTuple
 
@@ -48,6 +49,7 @@ class Disease(NamedTuple):
     immune_share: float = 0.0  # whom this epidemic cannot reach, through vaccines or earlier ones
     waning_days: float | None = None
     is_new: bool = False  # Nobody had had it, and at first there were few tests.
+    vaccines_came: datetime.date | None = None  # when they began to spare those most at risk
     is_endemic: bool = False  # It is always about somewhere, so a larger region imports more.
 
     def timing(self, signal: str, generation_time: Delay) -> Timing:
@@ -91,14 +93,15 @@ DISEASES: dict[str, Disease] = {
         fractions={
             "cases": Catch(0.32, 0.5, 0.1, "CDC's burden from October 2020 to September 2021"),
             "deaths": Catch(
-                0.0085, 0.35, 0.18, "a value between Meyerowitz-Katz and Merone 2020 and Brazeau et al. 2020"
+                0.0085, 0.35, 0.1, "a value between Meyerowitz-Katz and Merone 2020 and Brazeau et al. 2020"
             ),
-            "admissions": Catch(0.029, 0.4, 0.1, "Salje et al. 2020"),
+            "admissions": Catch(0.029, 0.4, 0.06, "Salje et al. 2020"),
             "prevalence": _COVID_POSITIVE,
             "serology": Catch(0.9, 0.08, source="Alfego et al. 2021"),
         },
         waning_days=1000,
         is_new=True,
+        vaccines_came=datetime.date(2021, 1, 15),
     ),
     "covid-omicron": Disease(
         "COVID-19 from 2022",

@@ -137,7 +137,8 @@ def _simulate_disease(
     people, counts = _checked_population(population, days, 1), tuple(FRACTIONS)
     infections = _OPENING_INCIDENCE * people
     opening = infections * (fraction_of(settings, "cases").median or 1)
-    blueprint = disease_blueprint(settings, Situation(counts, "cases", opening, people, daily=counts))
+    situation = Situation(counts, "cases", opening, people, daily=counts, start=settings.start or _START)
+    blueprint = disease_blueprint(settings, situation)
     instance = _blank_instance(blueprint, days, settings, {"population": people}, [])
     draws = draw_given(instance, draw_lasting(instance, regions, infections / 10, rng), rng)
     table = {f"new_{name}": draws.values[:, index].astype(np.int64) for index, name in enumerate(counts)}

@@ -101,6 +101,8 @@ _DISEASE_PARAMETERS = {
     "infected_before": "Share infected earlier",
     "earlier_error": "Error in earlier infections",
     "early_scarcity": "Early shortfall in detection",
+    "vaccine_effect": "Fall in the log odds of dying, through vaccines",
+    "vaccines_day": "Day on which vaccines begin to act",
     "waning_rate": "Rate of losing immunity",
     "usual_detection_fraction": "Usual share detected",
     "usual_admission_fraction": "Usual share admitted",

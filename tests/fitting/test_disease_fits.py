@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 import smcss
 from experiments import disease_calibration
@@ -123,6 +124,37 @@ def test_counts_before_day_one_count_as_infections():
     assert knowns["earlier:deaths"] == frame["new_deaths"][:40].sum()
     assert knowns["unwaned:deaths"] == pytest.approx(0.98 * knowns["earlier:deaths"], rel=0.01)
     assert "infected_before" in blueprint.parameters and "early_scarcity" not in blueprint.parameters
+
+
+def covid_in(first_day, days=10, **settings):
+    """A fit of a few made-up days, whose shares of infections are their priors'."""
+    dates = pd.date_range(first_day, periods=days)
+    frame = pd.DataFrame({"date": dates, "new_cases": 900, "new_admissions": 40, "new_deaths": 10})
+    fixed = {
+        f"{name}_drift_{part}": 0 for name in ("deaths", "admissions") for part in ("intercept", "spline")
+    }
+    fixed |= {"usual_fatality_fraction": 0.01, "usual_admission_fraction": 0.03, **settings.pop("fixed")}
+    return smcss.fit(
+        smcss.read_counts(frame), disease="covid", fixed=fixed, particles=32, progress=False, **settings
+    )
+
+
+@pytest.mark.parametrize(
+    ("first_day", "rolled_out"), [("2020-11-01", 0), ("2021-02-20", 1 / 3), ("2021-09-01", 1)]
+)
+def test_vaccines_lower_the_odds_of_dying_and_of_admission_by_the_calendar(first_day, rolled_out):
+    fit = covid_in(first_day, fixed={"vaccine_effect": 1.2})
+    last = fit.smoothed.isel(date=-1).sel(statistic="mean")
+    for name, usual, fall in (("fatality_fraction", 0.01, 1.2), ("admission_fraction", 0.03, 0.6)):
+        assert float(logit(last[name])) == pytest.approx(logit(usual) - fall * rolled_out, abs=1e-4)
+    assert ("vaccines are assumed" in fit.assumptions[-1]) == bool(rolled_out)
+
+
+def test_vaccines_leave_a_users_own_fraction_alone():
+    fit = covid_in("2021-09-01", fixed={"vaccine_effect": 1.2}, fractions={"deaths": {"median": 0.01}})
+    last = fit.smoothed.isel(date=-1).sel(statistic="mean")
+    assert float(last["fatality_fraction"]) == pytest.approx(0.01, rel=1e-4)
+    assert float(last["admission_fraction"]) < 0.02
 
 
 def test_impossible_data_are_refused():
