@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     counts, ratios = smcss.read_counts(arguments.file), []
-    regions = arguments.regions or counts.regions
+    regions = arguments.regions or list(counts)
 
     def seconds(region: str, particles: int | None, model: dict[str, str]) -> float:
         began = time.process_time()

@@ -45,7 +45,7 @@ def compare(scores: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def against_surveillance(disease: pd.DataFrame, surveillance: pd.DataFrame) -> pd.DataFrame:
-    """The ratio of their scores. Its error is the jackknife's over months, since successive weeks err alike."""
+    """The ratio of their scores. Its error is a jackknife's by month, since successive weeks err alike."""
     both = disease.merge(surveillance, on=KEY, suffixes=("", "_surveillance"))
     months = pd.to_datetime(both["forecast_date"]).dt.to_period("M")
 

@@ -50,10 +50,12 @@ def england(folder: Path, **options: Any) -> pd.DataFrame:
         ]
         scale = _SURVEYED / table["population"].iloc[0] / survey["infections_per_day"].to_numpy()
         low, median, high = np.quantile(means, LEVELS, axis=1) * scale
+        theirs = survey[["infections_lo95", "infections_hi95"]].T.div(survey["infections_per_day"]).to_numpy()
         rows[name] = {
             "periods": len(survey),
             "ratio": np.exp(np.log(median).mean()),
             "covered": np.mean((low <= 1) & (high >= 1)),
+            "intervals overlap": np.mean((low <= theirs[1]) & (high >= theirs[0])),
             "median width": np.median(high / low),
             "greatest width": np.max(high / low),
             "widths under 5": np.mean(high / low < 5),
@@ -149,7 +151,7 @@ def main() -> None:
     result = experiments[arguments.experiment](
         arguments.folder, particles=arguments.particles, seed=arguments.seed
     )
-    print(result.round(2).to_string())
+    print(result.round(3).to_string())
 
 
 if __name__ == "__main__":
