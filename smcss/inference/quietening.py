@@ -75,7 +75,8 @@ def quietened(
     model: RerunModel | DoublingModel, filters: Any, temperature: float, rng: np.random.Generator
 ) -> Quietened:
     """Steady enough filters, for an equally weighted cloud."""
-    has_just_learned = has_collapsed = False
+    look_ahead: Floats | None = None  # if the last round brought one. The next then doubles.
+    has_collapsed = False
     while True:
         size, count = filters.log_weights.shape
         if isinstance(model, DoublingModel):
@@ -92,16 +93,16 @@ def quietened(
                 "the data are next to impossible, and no filter can follow them. Check them, and the "
                 "model's initial state"
             )
-        look_ahead = None
-        if isinstance(model, LookingModel) and not has_just_learned:
+        if isinstance(model, LookingModel) and look_ahead is None:
             look_ahead = _better_look_ahead(model, filters, again, temperature, rng)
-        has_just_learned = look_ahead is not None
-        if not has_just_learned and 2 * size > most:
+        else:
+            look_ahead = None
+        if look_ahead is None and 2 * size > most:
             return Quietened(filters, renewal, has_collapsed)
         if isinstance(model, DoublingModel):
             filters = model.doubled(filters, rng)
         else:
-            build = Build(1 if has_just_learned else 2, look_ahead)
+            build = Build(growth=2) if look_ahead is None else Build(look_ahead=look_ahead)
             filters, survivors = exchanged(model, filters, temperature, rng, build)
             has_collapsed |= survivors < min(_FEWEST_SURVIVORS, count / 16)
 

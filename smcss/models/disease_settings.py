@@ -82,19 +82,20 @@ def describe(settings: Settings, situation: Situation) -> Renewal:
     depletes = situation.population is not None or "serology" in situation.signals
     if depletes:
         parts |= _immunity(settings, situation)
-    spared = tuple(name for name in situation.signals if _is_spared(settings, name) and situation.start)
-    if spared and situation.start and (came := DISEASES[str(settings.disease)].vaccines_came):
+    came, spared = DISEASES[str(settings.disease)].vaccines_came, tuple[str, ...]()
+    if came and situation.start and (spared := _spared(settings, situation.signals)):
         parts["vaccine_effect"] = Normal(1, 0.5)
         parts["vaccines_day"] = Law(Family.FIXED, (1.0 + (came - situation.start).days,))
     rest = (depletes, situation.earlier, settings.day_of_week, settings.knot_spacing or 7.0, spared)
     return Renewal(Layout(delays, situation.lead, *rest), **parts)
 
 
-def _is_spared(settings: Settings, name: str) -> bool:
+def _spared(settings: Settings, signals: tuple[str, ...]) -> tuple[str, ...]:
     """A median that the user gives is for their own dates, and a fraction without drift stays as it is."""
-    is_own = name in settings.fractions and settings.fractions[name].median is not None
-    has_vaccines = DISEASES[str(settings.disease)].vaccines_came is not None
-    return has_vaccines and name in SPARED and not is_own and bool(fraction_of(settings, name).drift)
+    own = {name for name, fraction in settings.fractions.items() if fraction.median is not None}
+    return tuple(
+        name for name in signals if name in SPARED.keys() - own and fraction_of(settings, name).drift
+    )
 
 
 def _transmission(settings: Settings, generation_time: float) -> dict[str, Any]:

@@ -76,7 +76,7 @@ class DiseaseSetup(Setup):
             has_whole_past=self._has_whole_past(),
             means={name: float(np.nanmean(self._daily(name))) + floors[name] for name in self._signals},
             floors=floors,
-            start=self.published.dates[first].astype("datetime64[D]").item(),
+            start=self.published.dates[first].item(),
         )
 
     def notes(self, first: int, instance: Instance) -> list[str]:

@@ -54,7 +54,7 @@ class CompiledModel:
         self._noiseless: JointTarget | None = None
 
     def compile(self) -> None:
-        """All that a fit will run."""
+        """All that a fit will run, but for a look-ahead's filter, which few need."""
         kernels = [sweep_kernel.sweep_kernel(self._program, purpose) for purpose in ("replay", "record")]
         kernels += [filter_kernel.filter_kernel(self._program, False)] * bool(self._program.noise)
         for kernel in kernels + [joint_kernel(self._program)] * self.is_smooth:
