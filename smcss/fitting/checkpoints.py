@@ -21,7 +21,7 @@ class Checkpoint:
     log_weights: Floats
     log_evidence: float
     tuning: Tuning
-    # The first filters' likelihood estimates, by which a replay is checked. None can be, if there are none.
+    # By which a replay is checked: see `_fingerprint`. None can be, if it is empty.
     fingerprint: Floats
     # The filters themselves. Those in NumPy cannot be replayed, so they are always here.
     live: CompiledFilters | FilterBatch | PanelFilters | None = field(default=None, compare=False)
@@ -35,8 +35,8 @@ class Checkpoint:
             size = filters.plan.size if isinstance(filters, FilterBatch) else filters.state_particles
             count = len(cloud.log_weights)
             recipe = Recipe(filters.parameters, np.zeros((0, 0, count)), np.zeros(count, np.int64), size)
-            return cls(cloud.day, recipe, *state, np.zeros(0), filters)
-        return cls(cloud.day, filters.recipe, *state, filters.estimates[1, :_FINGERPRINTED], filters)
+            return cls(cloud.day, recipe, *state, np.zeros((0, 0)), filters)
+        return cls(cloud.day, filters.recipe, *state, _fingerprint(filters), filters)
 
     @property
     def cloud(self) -> Cloud:
@@ -53,12 +53,21 @@ class Checkpoint:
         """None if these kernels do not replay the filters as they were, which would void the weights."""
         if self.live is not None:
             return self.cloud
-        if not len(self.fingerprint):
+        if not self.fingerprint.size:
             return None
         try:
             filters = model.rebuild(self.recipe, self.day)
         except (TypeError, ValueError):  # Its noise is laid out for other kernels.
             return None
+        replayed = _fingerprint(filters)[: len(self.fingerprint)]  # Format 2 has only the first row.
+        is_alike = np.isclose(replayed, self.fingerprint, rtol=1e-6, atol=1e-6, equal_nan=True).all(axis=0)
         # Another processor may round differently, and so resample a rare filter differently.
-        is_alike = np.isclose(filters.estimates[1, :_FINGERPRINTED], self.fingerprint, rtol=1e-9, atol=1e-6)
         return replace(self, live=filters).cloud if is_alike.mean() >= 0.9 else None
+
+
+def _fingerprint(filters: CompiledFilters) -> Floats:
+    """For each of the first filters: its likelihood estimate, and then its last day's variables.
+
+    A filter that keeps a path weighs only its last days, and those may have no data.
+    """
+    return np.vstack([filters.estimates[1, :_FINGERPRINTED], filters.picked_variables[:, :_FINGERPRINTED]])

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, cast
+from warnings import warn
 
 import numpy as np
 
+from smcss.backends.compiled.filters import Recipe
 from smcss.errors import InputError
 from smcss.fitting.bound.compiled import CompiledBound, Sample
 from smcss.fitting.bound.protocol import BoundModel, Labels, PathSample
@@ -38,6 +40,11 @@ if TYPE_CHECKING:  # It needs pandas, which a region's update does without.
     from smcss.fitting.panel.binding import PanelSource
     from smcss.fitting.series.binding import SeriesSource
 
+_SAMPLED_AFRESH = (
+    "{} was sampled afresh from its stored data, because this release or processor does not reproduce the "
+    "stored sample. Its paths may differ from its stored estimates by Monte Carlo error."
+)
+
 
 class RegionSource(NamedTuple):
     """What a region's model is bound from."""
@@ -59,9 +66,10 @@ class FitState:
     changes: Changes = field(default_factory=Changes)
     seconds: float = 0.0
     stored_estimates: Estimates | None = None
+    stored_last_move: Recipe | None = None  # if `stored_estimates` were taken after one
     #: The time and the series of each surprising value that the fit before the last update knew of.
     old_surprises: tuple[tuple[str, str], ...] = ()
-    #: Not where it is made already, nor for earlier releases: paths must match the stored estimates.
+    #: Not where the track's cloud has made it already, nor for a forecast.
     allows_last_move: bool = True
 
     @cached_property
@@ -108,6 +116,21 @@ class FitState:
             return estimate(bound, self.posterior, sample, self.track.memory.forgotten)
 
     @property
+    def last_move(self) -> Recipe | None:
+        """The equally weighted filters that the estimates are from, unless those are the track's."""
+        if self.stored_estimates:
+            return self.stored_last_move
+        filters = self._last_cloud.filters
+        return None if filters is self._live.track.checkpoint.live else cast(Recipe, filters.recipe)
+
+    def with_estimates(self) -> "FitState":
+        """The same with its smoothing done, and counted in its seconds."""
+        began = time.perf_counter()
+        estimates, last_move = self.estimates, self.last_move
+        seconds = self.seconds + time.perf_counter() - began
+        return replace(self, stored_estimates=estimates, stored_last_move=last_move, seconds=seconds)
+
+    @property
     def is_smoothed(self) -> bool:
         return self.stored_estimates is not None or "estimates" in vars(self)
 
@@ -135,7 +158,10 @@ class FitState:
 
     @cached_property
     def _replayed(self) -> "FitState":
-        return with_live_filters(self, False)[0]
+        state, is_sampled_afresh = with_live_filters(self, False)
+        if is_sampled_afresh:
+            warn(_SAMPLED_AFRESH.format(self.labels.region or self.labels.model), stacklevel=1)
+        return state
 
     @cached_property
     def _last_cloud(self) -> Cloud:
@@ -144,6 +170,8 @@ class FitState:
         # Only Hamiltonian moves leave paths.
         if live.chains or not len(point.recipe.retained) or not live.allows_last_move:
             return point.cloud
+        if live.stored_estimates:  # Today's rule and moves may not be those that they were made by.
+            return live._stored_cloud()
         statics = point.recipe.parameters[: live.instance.static_count]
         if not repays_a_last_move(statics, point.cloud.weights, point.tuning):
             return point.cloud
@@ -151,6 +179,14 @@ class FitState:
             rng = self.stream("last move")
             paths, tuning, _ = moved_whole(bound.model, point.cloud, rng)
             return around(bound.model, paths, replace(point.cloud, tuning=tuning), rng)
+
+    def _stored_cloud(self) -> Cloud:
+        cloud = self.track.checkpoint.cloud
+        if self.stored_last_move is None:
+            return cloud
+        with self.bound.running(False) as bound:
+            filters = bound.model.rebuild(self.stored_last_move, cloud.day)
+        return replace(cloud, filters=filters, log_weights=np.zeros(len(cloud.log_weights)))
 
     def keeping_last_move(self) -> "FitState":
         """For a fit whose updates depend on their dates in any case. The next would make that move again."""

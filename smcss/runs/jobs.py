@@ -1,7 +1,6 @@
 """The work on one region. A job carries all that it needs and returns all that it made: no shared disk."""
 
 import json
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -39,9 +38,7 @@ def failure(region: str, error: BaseException, content: bytes | None = None) -> 
 
 
 def fitted(state: FitState) -> Outcome:
-    began = time.perf_counter()
-    estimates = state.estimates  # Smoothing is most of an update's work.
-    state = replace(state, stored_estimates=estimates, seconds=state.seconds + time.perf_counter() - began)
+    state = state.with_estimates()
     return Outcome(Entry.of(state), netcdf.encode(region_file.pack(state)), table_rows(state))
 
 

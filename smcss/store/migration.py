@@ -23,18 +23,26 @@ _NEW_IN_FORMAT_3: dict[str, Any] = {
     "best": None,
     "smoother_warnings": [],
     "impossible": {},
+    "borrowed": None,
+    "blocks": None,
 }
 _Groups: TypeAlias = dict[str, dict[str, np.ndarray]]
 
 
 def migrated(stored: Stored) -> Stored:
     if stored.kind == "custom":
-        return _from_plain_series(stored)
+        return _with_fingerprint(_from_plain_series(stored))
     if stored.kind == "epidemic":
-        return _from_region_of_format_2(
-            stored if "model" in stored.about else _from_region_of_format_1(stored)
-        )
+        of_format_2 = stored if "model" in stored.about else _from_region_of_format_1(stored)
+        return _with_fingerprint(_from_region_of_format_2(of_format_2))
     return stored
+
+
+def _with_fingerprint(stored: Stored) -> Stored:
+    """Format 2 has only the filters' likelihood estimates, and calls them witnesses."""
+    estimates = np.array([stored.about["checkpoint"].get("witnesses", [])], float)
+    checkpoint = stored.groups["checkpoint"] | _unlabelled(fingerprint=estimates)
+    return stored._replace(groups=stored.groups | {"checkpoint": checkpoint})
 
 
 def _from_region_of_format_1(stored: Stored) -> Stored:
@@ -69,7 +77,7 @@ def _from_region_of_format_1(stored: Stored) -> Stored:
         "model": blueprint.model_dump(mode="json"),
         "design": design.model_dump(mode="json"),
         "knowns": Origin(*about["origin"])._asdict(),
-        "checkpoint": about["checkpoints"][-1] | {"witnesses": [], "tuning": {}},
+        "checkpoint": about["checkpoints"][-1] | {"tuning": {}},
     }
     return Stored(stored.kind, about, groups)
 
@@ -85,6 +93,8 @@ def _from_region_of_format_2(stored: Stored) -> Stored:
         sizes=by_series[..., 2],
         completeness=by_series[..., 3:],
         covariates=table[:, 6 * series :],
+        limits=np.full((len(table), series), np.nan),
+        coverage=np.ones((len(table), series)),
     )
     days = stored.groups["days"] | _unlabelled(undefined=np.zeros(len(table)))
     about = _NEW_IN_FORMAT_3 | {"sampler": about["request"]["sampler"]} | about
@@ -135,7 +145,7 @@ def _about_a_series(about: dict[str, Any], old: _Groups) -> dict[str, Any]:
     if sampler["method"] != PMMH:
         del sampler["chains"], sampler["iterations"]
     size = about.get("state_particles", cloud["state_log_weights"].shape[1])
-    in_numpy = {"state_particles": size, "log_evidence": about["log_evidence"], "tuning": {}, "witnesses": []}
+    in_numpy = {"state_particles": size, "log_evidence": about["log_evidence"], "tuning": {}}
     # The chains' own warning is worked out from their measures.
     of_best = [warning for warning in about["warnings"] if not warning.startswith("The chains did not mix")]
     new = {**_NEW_IN_FORMAT_3, "shapes": [], "boosts": [], "checkpoint": in_numpy, **about}

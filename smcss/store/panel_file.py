@@ -12,17 +12,10 @@ from smcss.fitting.panel.units import Panel
 from smcss.fitting.posterior import BestDraw
 from smcss.fitting.result import FitState
 from smcss.fitting.smoothing import Estimates
+from smcss.store.checkpoint_file import unpack_checkpoint
 from smcss.store.migration import FIT
 from smcss.store.netcdf import PathLike, Stored
-from smcss.store.region_file import (
-    PANEL,
-    naming_damage,
-    pack,
-    pack_result,
-    unpack,
-    unpack_checkpoint,
-    unpack_result,
-)
+from smcss.store.region_file import PANEL, naming_damage, pack, pack_result, unpack, unpack_result
 
 
 def pack_panel(whole: FitState, units: Sequence[UnitState]) -> Stored:

@@ -4,7 +4,8 @@
 |---|---|
 | `results` | The filtered and smoothed states, the parameters and their draws, labelled for any reader |
 | `days` | Each day's predictions, and how the sampler fared |
-| `checkpoint`, `chains` | The sampler after the last day |
+| `checkpoint`, `last_move` | See `checkpoint_file` |
+| `chains` | PMMH's draws and keys |
 | `law_N`, `forgotten` | See `memory_file` |
 | `counts`, `inputs` | A region's counts as published, and as its model took them |
 | `observations`, `filters`, `identity` | See `series_file` |
@@ -12,15 +13,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smcss.backends.compiled.filters import Recipe
 from smcss.errors import InputError
 from smcss.fitting.bound.compiled import CompiledBound
-from smcss.fitting.bound.protocol import BoundModel
 from smcss.fitting.checkpoints import Checkpoint
 from smcss.fitting.diagnostics.predictive import WIDTH
 from smcss.fitting.filtering import Track
@@ -33,13 +32,14 @@ from smcss.fitting.result import FitState, RegionSource
 from smcss.fitting.revisions import Changes
 from smcss.fitting.smoothing import Estimates
 from smcss.inference.pmmh import Chains
-from smcss.inference.protocol import Floats, Tuning
+from smcss.inference.protocol import Floats
 from smcss.inference.smc2 import DayReport
 from smcss.inference.weights import STATISTICS
 from smcss.modelling.blueprint import Blueprint
 from smcss.modelling.borrowed import Borrowed
 from smcss.modelling.instance import Design, Inputs, Instance
 from smcss.reading import RegionCounts
+from smcss.store.checkpoint_file import add_particles, unpack_checkpoint, unpack_last_move, with_all_particles
 from smcss.store.memory_file import add_memory, unpack_memory
 from smcss.store.migration import FIT, migrated
 from smcss.store.netcdf import Group, PathLike, Stored, damaged
@@ -74,7 +74,6 @@ def pack_result(state: FitState) -> Stored:
         "changes": state.changes,
         "seconds": state.seconds,
         "old_surprises": state.old_surprises,
-        "allows_last_move": state.allows_last_move,
         "headline": estimates.headline and estimates.headline.to_json(),
         "best": estimates.best,
         "smoother_warnings": estimates.warnings,
@@ -87,7 +86,7 @@ def pack_result(state: FitState) -> Stored:
         "undefined": (("day",), track.undefined),
     }
     stored = Stored(FIT, about, {"results": _pack_results(state), "days": days})
-    _add_checkpoint(stored, state)
+    add_particles(stored, state)
     add_memory(stored, track.memory)
     if chains := state.chains:
         about["chain_state_particles"] = chains.state_particles
@@ -143,7 +142,7 @@ def unpack_result(
     about = stored.about
     bound = source.bind()
     memory = unpack_memory(stored, bound.instance) if isinstance(bound, CompiledBound) else Memory()
-    point = replace(point, day=point.day - memory.origin)
+    bound, point = bound.after(memory.past), replace(point, day=point.day - memory.origin)
     (days, series), variables = bound.labels.values.shape, len(bound.variables(point))
     filtered, smoothed = stored.array("results", "states", len(ESTIMATES), days, variables, len(STATISTICS))
     estimates = _unpack_estimates(stored, bound.labels.parameters, smoothed)
@@ -152,7 +151,7 @@ def unpack_result(
         stored.array("days", "predictive", days, series, WIDTH),
         _unpack_reports(stored, days),
         stored.array("days", "undefined", days),
-        _with_all_particles(stored, point, bound, estimates.draws),
+        with_all_particles(stored, point, bound, estimates.draws),
         about["impossible"],
         memory,
     )
@@ -161,11 +160,11 @@ def unpack_result(
         Sampler(**about["sampler"]),
         track,
         _unpack_chains(stored, *estimates.draws.shape) if "chains" in stored.groups else None,
-        Changes.from_json(about["changes"]),
-        about["seconds"],
-        estimates,
-        tuple((time, name) for time, name in about["old_surprises"]),
-        about.get("allows_last_move", False),
+        changes=Changes.from_json(about["changes"]),
+        seconds=about["seconds"],
+        stored_estimates=estimates,
+        stored_last_move=unpack_last_move(stored, bound, estimates.draws),
+        old_surprises=tuple((time, name) for time, name in about["old_surprises"]),
     )
 
 
@@ -258,74 +257,8 @@ def _unpack_region(stored: Stored) -> RegionSource:
     blueprint, design = Blueprint(**about["model"]), Design(**about["design"])
     values = stored.array("inputs", "values", None, len(blueprint.series))
     usual = Inputs.of(about["knowns"], values, np.zeros((len(values), len(design.covariates))))
-    # What an earlier release did not store is as usual.
-    names = [name for name in _INPUTS if name in stored.groups["inputs"]]
-    arrays: dict[str, Any] = {
-        name: stored.array("inputs", name, *getattr(usual, name).shape) for name in names
-    }
-    borrowed = Borrowed(**about["borrowed"]) if about.get("borrowed") else None
-    instance = Instance(blueprint, design, usual._replace(**arrays), borrowed)
+    arrays = [stored.array("inputs", name, *getattr(usual, name).shape) for name in _INPUTS]
+    borrowed = Borrowed(**about["borrowed"]) if about["borrowed"] else None
+    instance = Instance(blueprint, design, Inputs._make([usual.knowns, *arrays]), borrowed)
     window = Window(instance, tuple(about["notes"]), tuple(about["warnings"]))
     return RegionSource(Request.from_json(about["request"]), unpack_counts(stored), window)
-
-
-def _add_checkpoint(stored: Stored, state: FitState) -> None:
-    point = state.track.checkpoint
-    stored.about["checkpoint"] = {
-        "state_particles": point.recipe.state_particles,
-        "log_evidence": point.log_evidence,
-        "tuning": asdict(point.tuning),
-        "witnesses": point.fingerprint.tolist(),  # its name since format 2
-    }
-    group = stored.groups["checkpoint"] = {
-        "parameters": (("row", "particle"), point.recipe.parameters),
-        "noise": (("day", "term", "particle"), point.recipe.retained),
-        "keys": (("particle",), point.recipe.keys),
-        "log_weights": (("particle",), point.log_weights),
-    }
-    if point.recipe.look_ahead is not None:
-        group["look_ahead"] = (("led_day", "state_or_term"), point.recipe.look_ahead)
-    if isinstance(state.bound, CompiledBound) and not state.track.memory.past:
-        group |= _beside_draws(point.recipe.parameters, _in_rows(state.instance, state.estimates.draws))
-
-
-def unpack_checkpoint(stored: Stored) -> Checkpoint:
-    about, group = stored.about["checkpoint"], stored.groups["checkpoint"]
-    log_weights = stored.array("checkpoint", "log_weights", None)
-    count, tuned = len(log_weights), {field.name for field in fields(Tuning)}
-    recipe = Recipe(
-        stored.array("checkpoint", "parameters", None, None if "columns" in group else count),
-        stored.array("checkpoint", "noise", None, None, count),
-        stored.array("checkpoint", "keys", count),
-        about["state_particles"],
-        stored.array("checkpoint", "look_ahead", None, None) if "look_ahead" in group else None,
-    )
-    tuning = Tuning(**{name: value for name, value in about["tuning"].items() if name in tuned})
-    days = len(stored.array("days", "undefined", None))
-    return Checkpoint(days, recipe, log_weights, about["log_evidence"], tuning, np.array(about["witnesses"]))
-
-
-def _beside_draws(parameters: Floats, draws: Floats) -> Group:
-    """Most particles are among the draws. The others are stored, and each one's column among both."""
-    if len(parameters) != len(draws) or not len(draws):
-        return {}
-    places = {column.tobytes(): place for place, column in enumerate(draws.T.copy())}
-    columns = np.array([places.get(column.tobytes(), -1) for column in parameters.T.copy()], np.int64)
-    is_other = columns < 0
-    columns[is_other] = draws.shape[1] + np.arange(is_other.sum())
-    return {"parameters": (("row", "other"), parameters[:, is_other]), "columns": (("particle",), columns)}
-
-
-def _with_all_particles(stored: Stored, point: Checkpoint, bound: BoundModel, draws: Floats) -> Checkpoint:
-    """The inverse of `_beside_draws`."""
-    if "columns" not in stored.groups["checkpoint"] or not isinstance(bound, CompiledBound):
-        return point
-    columns = stored.array("checkpoint", "columns", len(point.log_weights))
-    both = np.hstack([_in_rows(bound.instance, draws), point.recipe.parameters])
-    return replace(point, recipe=replace(point.recipe, parameters=both.take(columns, axis=1)))
-
-
-def _in_rows(instance: Instance, draws: Floats) -> Floats:
-    """(row, draw), from the reported order."""
-    rows, chains, length = draws.shape
-    return draws.reshape(rows, chains * length)[np.argsort(instance.reported_rows)]

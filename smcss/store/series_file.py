@@ -64,10 +64,10 @@ def unpack_series(stored: Stored, point: Checkpoint) -> tuple[SeriesSource, Chec
     if "filters" in stored.groups:
         point = replace(point, live=_unpack_filters(stored, point))
     if "code" in about:
-        return SeriesSource(_unpack_identity(stored), series, about.get("blocks")), point
+        return SeriesSource(_unpack_identity(stored), series, about["blocks"]), point
     only = () if about["sampler"]["method"] == FILTER else None
     problem = DescribedProblem(Blueprint(**about["model"]), Design(**about["design"]), about["knowns"], only)
-    return SeriesSource(problem, series, about.get("blocks")), point
+    return SeriesSource(problem, series, about["blocks"]), point
 
 
 def _unpack_filters(stored: Stored, point: Checkpoint) -> FilterBatch:

@@ -165,9 +165,10 @@ def test_stored_filters_that_cannot_be_replayed_are_sampled_again_as_a_panel(tmp
     fit = smcss.smc2(Described, PANEL, shared="rho", **SMALL)
     fit.save(tmp_path / "panel.nc")
     stored = netcdf.read(tmp_path / "panel.nc")
-    stored.about["units"][1]["checkpoint"]["witnesses"] = []
+    stored.groups["unit_1_checkpoint"]["fingerprint"][1][...] += 1
     netcdf.write(tmp_path / "foreign.nc", stored, False)
-    assert smcss.load(tmp_path / "foreign.nc")["b"].paths(20).identical(fit["b"].paths(20))
+    with pytest.warns(UserWarning, match="sampled afresh"):
+        assert smcss.load(tmp_path / "foreign.nc")["b"].paths(20).identical(fit["b"].paths(20))
 
 
 @pytest.mark.slow

@@ -119,7 +119,8 @@ def test_a_pmmh_fit_is_warm_started(days_sampled):
 
 def test_filters_that_no_longer_replay_are_sampled_afresh(early, whole):
     moved = from_elsewhere(early)
-    assert moved.paths(100).identical(early.paths(100))
+    with pytest.warns(UserWarning, match="simulated was sampled afresh"):
+        assert moved.paths(100).identical(early.paths(100))
     assert_same_fit(moved.update(table()), whole)
 
 
