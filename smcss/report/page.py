@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 import jinja2
 
 from smcss.api.fit import Fit
-from smcss.fitting.effects import effect_sentences
 from smcss.fitting.progress import progress_bar
 from smcss.reading import find_region
 from smcss.reading.text import plural
@@ -48,12 +47,6 @@ def render_page(folder: RunFolder, manifest: Manifest, chosen: Sequence[str], pr
         with progress_bar(progress and len(series) > 1, "Drawing", len(series), "region") as tick:
             for name in series:
                 fit = Fit(folder.load_region(str(entries[name].file)))
-                # What an earlier release left out of the manifest is in the region's file.
-                entries[name] = entries[name]._replace(
-                    assumptions=fit.assumptions,
-                    aliases=fit._state.counts.aliases,
-                    effects=effect_sentences(fit._state),
-                )
                 sections[name] = sections_of(fit, forecasts, what_ifs.get(name))
                 courses[name] = {variable: Course.of(fit.smoothed[variable]) for variable in leading[name]}
                 tick()

@@ -87,4 +87,5 @@ def _folder_of(run: object, place: int, stack: contextlib.ExitStack) -> RunFolde
 
 def _held(folder: RunFolder, stack: contextlib.ExitStack) -> Manifest:
     """The lock keeps an update from changing the tables midway. Nobody can take it in a read-only folder."""
-    return stack.enter_context(folder.changing()) if os.access(folder.path, os.W_OK) else folder.manifest()
+    is_writable = os.access(folder.path, os.W_OK)
+    return stack.enter_context(folder.changing()) if is_writable else folder.whole_manifest()

@@ -23,6 +23,7 @@ from smcss.store import manifest, netcdf, region_file
 from smcss.store.files import FileInUseError, move, replacing, sync
 from smcss.store.lock import LOCK_FILES, RunIsBusyError, locked
 from smcss.store.manifest import Entry, Manifest, read_manifest
+from smcss.store.manifest_migration import migrated_manifest
 from smcss.store.netcdf import PathLike
 
 FORECAST, NOWCAST, REPORT = "forecast.csv", "nowcast.csv", "report.html"
@@ -80,6 +81,13 @@ class RunFolder:
             )
         return found
 
+    def whole_manifest(self) -> Manifest:
+        """`manifest`, in today's format. For an earlier one, that takes a look at every region's file."""
+        found = self.manifest()
+        if found.is_checked:
+            return found
+        return migrated_manifest(found, self.path, lambda entry: self.stored(entry).fit())
+
     def require_a_fit(self, found: Manifest) -> None:
         if not found.fitted:
             raise InputError(f"No region of {self.path} has a fit. regions.csv gives the reasons.")
@@ -113,10 +121,7 @@ class RunFolder:
         self.manifest()
         with locked(self.path):
             self._move_in()
-            found = self.manifest()
-            if not found.is_checked:
-                self._hold_against_regions(found)
-            yield found
+            yield self.whole_manifest()
 
     @contextlib.contextmanager
     def creating(self, request: Request, overwrite: bool) -> Iterator[bool]:
@@ -215,21 +220,6 @@ class RunFolder:
 
     def _stored(self, file: str) -> StoredRegion:
         return StoredRegion(self.read_region(file), str(self.region_path(file)))
-
-    def _hold_against_regions(self, found: Manifest) -> None:
-        """A manifest of format 1 or 2 has no checksum, but the run's other files repeat what it says."""
-        path = self.path / manifest.NAME
-        if lost := manifest.regions_lost(found, self.path / manifest.REGION_TABLE):
-            raise netcdf.damaged(path, f"it lacks {lost[0]!r}, which {manifest.REGION_TABLE} has")
-        for name in found.fitted:
-            try:
-                state = self.stored(found.entries[name]).fit()
-            except InputError:
-                continue  # That region fails in its turn.
-            if state.region != name:
-                raise netcdf.damaged(path, f"it gives {name!r} the file of {state.region!r}")
-            if option := manifest.differing_option(found.request, state.request):
-                raise netcdf.damaged(path, f"its {option} is not what {name!r} was fitted with")
 
     def _is_abandoned(self) -> bool:
         with contextlib.suppress(RunIsBusyError), locked(self.path):

@@ -1,7 +1,5 @@
 """`run.json`: which files make up a run, and how each region fared."""
 
-import contextlib
-import csv
 import datetime
 import hashlib
 import json
@@ -19,13 +17,10 @@ from smcss.fitting.headline import Headline
 from smcss.fitting.request import Request
 from smcss.fitting.result import FitState
 from smcss.inference.weights import STATISTICS
-from smcss.reading import spreadsheet_safe
 from smcss.store import netcdf
 
 NAME, REGION_TABLE, ENDING_TABLE = "run.json", "regions.csv", "ending.csv"
 _FIRST_FORMAT_WITH_CHECKSUM = 3
-#: An update may change these options of a run without touching every region.
-_CHANGING_OPTIONS = ("mask", "mask_cases", "mask_deaths", "prevalence", "serology", "wastewater")
 REGION_COLUMNS = (
     *("region", "status", "start", "end", "log_evidence", "seconds", "message"),
     *("reproduction_number", "reproduction_q025", "reproduction_q975", "probability_growing", "growth_rate"),
@@ -126,7 +121,7 @@ class Manifest:
     has_current_forecast: bool = False
     reading_notes: tuple[str, ...] = ()
     forecast_scenario: tuple[str, ...] = ()  # in words
-    is_checked: bool = field(default=True, compare=False)  # False if it was read without a checksum
+    is_checked: bool = field(default=True, compare=False)  # not in formats 1 and 2: see `manifest_migration`
 
     @property
     def fitted(self) -> list[str]:
@@ -186,30 +181,6 @@ def read_manifest(path: Path) -> Manifest:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise netcdf.damaged(path, f"{type(error).__name__}: {str(error).splitlines()[0]}") from None
-
-
-def regions_lost(found: Manifest, table: Path) -> list[str]:
-    """Those that `regions.csv` has and the manifest lacks. An unreadable table tells nothing."""
-    known = {spreadsheet_safe(name) for name in found.entries}
-    with contextlib.suppress(OSError, ValueError, KeyError), table.open(encoding="utf-8", newline="") as file:
-        listed = [row["region"] for row in csv.DictReader(file)]
-        if len(listed) > len(known):
-            return [name for name in listed if name not in known]
-    return []
-
-
-def differing_option(one: Request, other: Request) -> str | None:
-    """The name of the first option in which two requests differ, of those that hold for a whole run."""
-    theirs = other.to_json()
-    for section, options in one.to_json().items():
-        if options == theirs[section]:
-            continue
-        if section not in ("settings", "sampler", "reading"):
-            return section
-        for name, value in options.items():
-            if name not in _CHANGING_OPTIONS and value != theirs[section].get(name):
-                return name
-    return None
 
 
 def _days_after(date: str, days: int) -> str:

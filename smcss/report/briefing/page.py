@@ -18,7 +18,7 @@ from smcss.report.names import page_title
 from smcss.report.rendering import new_templates
 from smcss.report.words import day_text, in_words
 from smcss.store.folder import RunFolder
-from smcss.store.manifest import Entry, Manifest
+from smcss.store.manifest import Manifest
 
 WEEKS_AHEAD = 4
 MOST_REGIONS, MOST_RUNS = 300, 8
@@ -34,9 +34,8 @@ def render_briefing(runs: Sequence[tuple[RunFolder, Manifest]], chosen: Sequence
             f"A briefing holds up to {MOST_RUNS} runs, not {len(runs)}. Make one for each group."
         )
     for folder, manifest in runs:
-        if not manifest.fitted:
-            raise InputError(f"No region of {folder.path} has a fit. regions.csv gives the reasons.")
-    places = places_of([_entries_with_aliases(folder, manifest) for folder, manifest in runs])
+        folder.require_a_fit(manifest)
+    places = places_of([list(manifest.entries.values()) for _, manifest in runs])
     check_shared(places, [str(folder.path) for folder, _ in runs])
     places = chosen_places(places, chosen) if chosen else places
     if len(places) > MOST_REGIONS:
@@ -70,18 +69,6 @@ def render_briefing(runs: Sequence[tuple[RunFolder, Manifest]], chosen: Sequence
         folded=[sheet for sheet in sheets if not any(sheet is shown for shown in leading)],
         diseases=diseases,
     )
-
-
-def _entries_with_aliases(folder: RunFolder, manifest: Manifest) -> list[Entry]:
-    """Before format 3, a region's other names were only in its own file."""
-
-    def aliases(entry: Entry) -> tuple[str, ...]:
-        return folder.load_region(entry.file).counts.aliases if entry.file else ()
-
-    entries, first = list(manifest.entries.values()), manifest.entries[manifest.fitted[0]]
-    if len(entries) > MOST_REGIONS or first.aliases or not aliases(first):
-        return entries
-    return [entry._replace(aliases=aliases(entry)) for entry in entries]
 
 
 def _sheet(place: Place, sources: Sequence[Source], weeks: pd.DatetimeIndex) -> Sheet:
