@@ -11,8 +11,6 @@ from smcss.api.panel_fit import PanelFit, open_panel
 from smcss.config import Config
 from smcss.epidemics.own import blueprint_of
 from smcss.errors import InputError
-from smcss.fitting.inputs.assemble import assemble
-from smcss.fitting.inputs.covariates import keep_covariates
 from smcss.fitting.request import Request, make_request, reading_for
 from smcss.fitting.result import FitState, RegionSource, fit_region
 from smcss.modelling.blueprint import Blueprint
@@ -82,7 +80,7 @@ def particles_model(
     from smcss.epidemics.paper_particles import paper_class
 
     series, request = one_region(counts, region, covariates, end, population, config, settings, model)
-    instance = assemble(keep_covariates(series, request.covariates), request).instance
+    instance = RegionSource.of(series, request).window.instance
     return (
         paper_class(instance)
         if request.model is None and instance.blueprint.name == "Paper"

@@ -53,6 +53,18 @@ class RegionSource(NamedTuple):
     counts: RegionCounts  # as published
     window: Window
 
+    @classmethod
+    def of(
+        cls,
+        counts: RegionCounts,
+        request: Request,
+        earlier: Instance | None = None,
+        pooled_prior: PooledPrior | None = None,
+    ) -> "RegionSource":
+        """From counts as they were read. See `assemble` for the rest."""
+        counts = as_modelled(keep_covariates(counts, request.covariates), request.model)
+        return cls(request, counts, assemble(counts, request, earlier, pooled_prior))
+
     def bind(self) -> CompiledBound:
         return CompiledBound.of_region(self.window.instance, self.counts.name)
 
@@ -326,9 +338,7 @@ def with_live_filters(state: FitState, progress: bool) -> tuple[FitState, bool]:
 def fit_region(
     counts: RegionCounts, request: Request, progress: bool, pooled_prior: PooledPrior | None = None
 ) -> FitState:
-    counts = as_modelled(keep_covariates(counts, request.covariates), request.model)
-    window = assemble(counts, request, None, pooled_prior)
-    return run_sampler(RegionSource(request, counts, window), request.sampler, progress)
+    return run_sampler(RegionSource.of(counts, request, None, pooled_prior), request.sampler, progress)
 
 
 def update_region(
@@ -342,13 +352,11 @@ def update_region(
     counts = old.counts
     if newer is not None:
         counts = merge(counts, keep_covariates(newer, request.covariates, required=False))
-        counts = as_modelled(counts, request.model)
-    revisions = find_revisions(old.counts, counts)
-    window = assemble(counts, request, old.instance, pooled_prior)
-    source = RegionSource(request, counts, window)
+    source = RegionSource.of(counts, request, old.instance, pooled_prior)
+    instance, revisions = source.window.instance, find_revisions(old.counts, source.counts)
     has_same_counts = not revisions and counts.dates[-1] == old.counts.dates[-1]
-    if has_same_counts and is_unchanged(old.instance, window.instance):
-        has_new_forecast = pooled_prior is not None and window.instance.borrowed != old.instance.borrowed
+    if has_same_counts and is_unchanged(old.instance, instance):
+        has_new_forecast = pooled_prior is not None and instance.borrowed != old.instance.borrowed
         return replace(old, source=source) if has_new_forecast else old
     new = run_sampler(source, request.sampler, progress, old)
     instances, tracks = (old.instance, new.instance), (old.track, new.track)

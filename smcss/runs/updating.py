@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from smcss.errors import InputError, SmcssError
-from smcss.fitting.inputs.assemble import assemble
-from smcss.fitting.inputs.covariates import keep_covariates
+from smcss.fitting.result import RegionSource
 from smcss.fitting.resuming import is_unchanged
 from smcss.fitting.revisions import find_revisions
 from smcss.runs.batch import move_to_pooled_priors, run_round
@@ -65,11 +64,9 @@ def _has_news(job_for: Callable[[str], FitJob], name: str) -> bool:
     try:
         job = job_for(name)
         counts, fit = job.outset()
-        if fit is None:
-            assemble(keep_covariates(counts, job.request.covariates), job.request)
+        source = RegionSource.of(counts, job.request, fit.instance if fit else None)
+        if fit is None or find_revisions(fit.counts, source.counts):
             return True
-        if find_revisions(fit.counts, counts):
-            return True
-        return not is_unchanged(fit.instance, assemble(counts, job.request, fit.instance).instance)
+        return not is_unchanged(fit.instance, source.window.instance)
     except SmcssError:
         return False

@@ -9,8 +9,7 @@ import smcss
 from smcss import InputError
 from smcss import parts as p
 from smcss.api.entry_points import one_region
-from smcss.fitting.inputs.assemble import assemble
-from smcss.fitting.inputs.covariates import keep_covariates
+from smcss.fitting.result import RegionSource
 
 AGES, VARIANTS, RATES = ["0-4", "5-14", "15+"], ["wild", "alpha", "delta"], [4, 12, 30]
 pytestmark = pytest.mark.usefixtures("brief_smoothing")
@@ -59,7 +58,7 @@ def window(table, model, **options):
     counts, request = one_region(
         table, None, None, None, options.pop("population", None), None, options, model
     )
-    return assemble(keep_covariates(counts, ()), request)
+    return RegionSource.of(counts, request).window
 
 
 def reported_late(table):

@@ -14,7 +14,6 @@ from smcss.fitting.inputs.outbreak_setup import OutbreakSetup
 from smcss.fitting.inputs.own_setup import OwnSetup
 from smcss.fitting.inputs.paper_setup import PaperSetup
 from smcss.fitting.inputs.setup import Setup, usual_sizes
-from smcss.fitting.inputs.sums import as_modelled
 from smcss.fitting.late_reports.completeness import assess
 from smcss.fitting.request import Request, masked_dates
 from smcss.inference.protocol import Floats
@@ -41,7 +40,6 @@ def assemble(
 
     An update keeps the design of `earlier`, and without a new `pooled_prior` what that borrowed.
     """
-    counts = as_modelled(counts, request.model)
     prepared = prepared_counts(counts, request.settings)
     try:
         setup = _setup_for(request)(counts, prepared, request)
@@ -73,7 +71,7 @@ def _assemble(setup: Setup, earlier: Instance | None) -> Window:
         first = setup.first_day()
         blueprint = setup.blueprint(first)
     else:
-        first, blueprint = int((earlier.dates[0] - published.dates[0]).astype(int)), earlier.blueprint
+        first, blueprint = setup.index_of(earlier.dates[0]), earlier.blueprint
         if first < 0:
             raise InputError(
                 f"its counts now begin after day 1 of the fit, {earlier.dates[0]}. Fit it again."

@@ -41,7 +41,7 @@ class OutbreakSetup(DiseaseSetup):
         self._counts = list(self._signals)
 
     def continues(self, earlier: Instance) -> bool:
-        first = int((earlier.dates[0] - self.published.dates[0]).astype(int))
+        first = self.index_of(earlier.dates[0])
         is_outgrown = 0 <= first < max(self._latest_return(), self._recent(_LEEWAY))
         return super().continues(earlier) and not (is_outgrown and self.settings.start is None)
 

@@ -58,10 +58,14 @@ class Setup:
             signals = [self.prepared.signals[name] for name in self.series() if name in self.prepared.signals]
             starts = (day + 1 - one.spans[day] for one in signals for day in np.flatnonzero(one.spans)[:1])
             return max(int(min(starts, default=0)), 0)
-        first = int((np.datetime64(start) - dates[0]).astype(int))
+        first = self.index_of(np.datetime64(start))
         if not 0 <= first < len(dates):
             raise InputError(f"--start {start} is outside its data, {dates[0]} to {dates[-1]}.")
         return first
+
+    def index_of(self, day: np.datetime64) -> int:
+        """Among the counts' dates. It is negative for a day before them."""
+        return int((day - self.published.dates[0]).astype(int))
 
     def knowns(self, first: int, blueprint: Blueprint) -> dict[str, float]:
         """The numbers that `blueprint.knowns` names."""

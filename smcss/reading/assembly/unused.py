@@ -93,7 +93,7 @@ def warn_of_unread(found: list[Records], options: ReadOptions, log: Log) -> None
             log.warnings.append(
                 f"{series!r} is no signal that smcss knows, so only a model of your own can use it.{hint}"
             )
-    if "cases" in held and "deaths" not in held:
+    if "cases" in held and "deaths" not in held and not options.asked_for:  # Such a model says what it lacks.
         log.notes.append("No deaths were found, so they are all missing.")
     read = [series.column for table in log.finished for series in table.series.values()]
     unread = [header for records in found for header in records.table.headers if header not in read]

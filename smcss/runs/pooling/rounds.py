@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from smcss.errors import InputError
-from smcss.fitting.inputs.assemble import assemble
 from smcss.fitting.inputs.borrowing import learnt_by
-from smcss.fitting.inputs.covariates import keep_covariates
 from smcss.fitting.request import Request
-from smcss.fitting.result import FitState
+from smcss.fitting.result import FitState, RegionSource
 from smcss.forecasting.learning.history import histories_of
 from smcss.reading import RegionCounts
 from smcss.runs.executor import Compute, run_jobs
@@ -21,7 +19,7 @@ JobFor = Callable[[str], FitJob]
 
 def summary_of(counts: RegionCounts, fit: FitState | None, request: Request) -> Summary:
     """Counts that the model refuses raise an error here, and so reach no other region."""
-    assemble(keep_covariates(counts, request.covariates), request, fit.instance if fit else None)
+    RegionSource.of(counts, request, fit.instance if fit else None)
     learnt = {} if fit is None else learnt_by(fit.instance, fit.track.checkpoint)
     return Summary(counts.name, histories_of(counts, request), learnt)
 
