@@ -10,6 +10,9 @@ from smcss import InputError
 from smcss import parts as p
 from smcss.api.entry_points import one_region
 from smcss.fitting.result import RegionSource
+from smcss.report.briefing.sources import chosen_series, finding_of, shown_series, sources_of
+from smcss.report.glossary import Glossary
+from smcss.store.folder import RunFolder
 
 AGES, VARIANTS, RATES = ["0-4", "5-14", "15+"], ["wild", "alpha", "delta"], [4, 12, 30]
 pytestmark = pytest.mark.usefixtures("brief_smoothing")
@@ -118,6 +121,18 @@ def test_a_vector_is_drawn_together_and_entry_by_entry(by_age):
         assert [text.get_text() for text in ax.get_legend().get_texts()] == AGES
         np.testing.assert_array_equal(ax.lines[0].get_ydata(), wide["0-4"][:10])
     assert smcss.plots.counts(fit, series="cases[15+]").get_title("left") == "Reported cases (15+)"
+
+
+def test_the_briefing_shows_the_sum_of_a_vector(by_age, tmp_path):
+    wide, _, fit = by_age
+    fit.save(tmp_path / "run")
+    folder = RunFolder(tmp_path / "run")
+    (source,), (entry,) = sources_of([(folder, folder.manifest())]), folder.manifest().entries.values()
+    assert chosen_series([shown_series(Glossary.of(fit), entry.series)]) == ["cases"]
+    burden = finding_of(source, entry, "cases", pd.date_range("2024-01-13", periods=4, freq="7D")).burden
+    assert burden.measure.noun == "cases"
+    assert burden.past.isna().all(), "an entry lacks a day of every week"
+    assert burden.ahead["q500"].iloc[-1] == pytest.approx(7 * wide[:10].mean().sum(), rel=0.05)
 
 
 def test_late_reports_have_one_error_for_all_entries_and_a_note_that_they_share_is_said_once():

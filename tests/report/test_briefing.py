@@ -144,12 +144,7 @@ def test_counties_of_one_name_stay_apart():
 
 def test_admissions_are_shown_or_else_what_most_runs_have():
     has = [("cases", "admissions", "share"), ("cases", "share"), ("deaths", "share"), ("wastewater",)]
-    assert chosen_series([Entry("", series=one) for one in has]) == [
-        "admissions",
-        "share",
-        "share",
-        "wastewater",
-    ]
+    assert chosen_series(has) == ["admissions", "share", "share", "wastewater"]
 
 
 def burden(level, population=1e6, series="admissions", last="2025-01-11", weeks=20):

@@ -13,7 +13,8 @@ from smcss.report.briefing.burden import A_WEEK
 from smcss.report.briefing.figures import Figures
 from smcss.report.briefing.regions import Place, check_shared, chosen_places, places_of
 from smcss.report.briefing.sheets import Sheet, leading_sheet, sheet_of
-from smcss.report.briefing.sources import Source, chosen_series, finding_of, sources_of
+from smcss.report.briefing.sources import Source, chosen_series, finding_of, shown_series, sources_of
+from smcss.report.glossary import Glossary
 from smcss.report.names import page_title
 from smcss.report.rendering import new_templates
 from smcss.report.words import day_text, in_words
@@ -73,9 +74,10 @@ def render_briefing(runs: Sequence[tuple[RunFolder, Manifest]], chosen: Sequence
 
 def _sheet(place: Place, sources: Sequence[Source], weeks: pd.DatetimeIndex) -> Sheet:
     fitted = {run: entry for run, entry in place.entries.items() if entry.headline}
+    choices = [shown_series(Glossary(sources[run].manifest.request), fitted[run].series) for run in fitted]
     findings = [
         finding_of(sources[run], entry, series, weeks)
-        for (run, entry), series in zip(fitted.items(), chosen_series(list(fitted.values())), strict=True)
+        for (run, entry), series in zip(fitted.items(), chosen_series(choices), strict=True)
     ]
     notes = []
     for run, source in enumerate(sources):

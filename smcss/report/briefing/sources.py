@@ -1,7 +1,7 @@
 """What a briefing takes from each run: one series of each region, with its forecast for the same weeks."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,10 @@ from smcss.fitting.headline import Headline
 from smcss.fitting.inputs.assemble import prepared_counts
 from smcss.fitting.inputs.setup import daily_shares
 from smcss.fitting.inputs.sites import levelled
+from smcss.forecasting.forecast import summarised
+from smcss.names import group_of, label_of
 from smcss.reading.days import WEEK
+from smcss.reading.text import listing
 from smcss.report import sketches
 from smcss.report.briefing.burden import Burden, trailing_weeks
 from smcss.report.glossary import Glossary
@@ -71,27 +74,41 @@ def sources_of(runs: Sequence[tuple[RunFolder, Manifest]]) -> list[Source]:
     return sources
 
 
-def chosen_series(entries: Sequence[Entry]) -> list[str]:
+def shown_series(glossary: Glossary, series: Sequence[str]) -> dict[str, list[str]]:
+    """What a briefing may show of these, each with those that add up to it: a vector of counts is its sum."""
+    shown: dict[str, list[str]] = {}
+    for name in series:
+        measure = glossary.measure(name)
+        is_added = measure.is_whole and measure.as_fitted == measure  # A split may be of a sample.
+        shown.setdefault(group_of(name) if is_added else name, []).append(name)
+    return shown
+
+
+def chosen_series(choices: Sequence[Collection[str]]) -> list[str]:
     """For each fit of a place: admissions, or else the series that it shares with most of the others."""
-    uses = Counter(name for entry in entries for name in entry.series)
+    uses = Counter(name for names in choices for name in names)
 
-    def preference(name: str) -> tuple[bool, int, int]:
-        return name == BURDEN, uses[name], signal_named(name).forecast_rank
+    def preference(name: str) -> tuple[bool, bool, int, int]:
+        return name == BURDEN, label_of(name) is None, uses[name], signal_named(name).forecast_rank
 
-    return [max(entry.series, key=preference) for entry in entries]
+    return [max(names, key=preference) for names in choices]
 
 
 def finding_of(source: Source, entry: Entry, series: str, weeks: pd.DatetimeIndex) -> Finding:
     fit = Fit(source.folder.load_region(str(entry.file)))
     glossary, remarks = Glossary.of(fit), []
-    measure = glossary.measure(series)
+    parts = [glossary.measure(name) for name in shown_series(glossary, entry.series)[series]]
+    names, measure = [part.name for part in parts], parts[0]
+    if names != [series]:
+        measure = measure._replace(name=series, noun=measure.group_noun)
+        remarks.append(f"The figures are the sum of {listing([str(label_of(name)) for name in names], 12)}.")
     if entry.error:
         remarks.append("Its last update failed, so this is the earlier fit.")
-    daily = _by_day(fit, measure, remarks)
+    daily = pd.concat([_by_day(fit, part, remarks) for part in parts], axis=1).sum(axis=1, skipna=False)
     is_out_of_date = _days_to_forecast(fit, weeks) > _MOST_DAYS_AHEAD
-    ahead, origin = (_NO_FORECAST, []) if is_out_of_date else _forecast(source, fit, series, weeks, remarks)
+    ahead, origin = (_NO_FORECAST, []) if is_out_of_date else _forecast(source, fit, names, weeks, remarks)
     burden = Burden(measure, fit._state.counts.population, trailing_weeks(daily, measure), ahead)
-    leading = glossary.leading([series])[0]
+    leading = glossary.leading(names)[0]
     method = [
         f"Fitted to {glossary.nouns(entry.series)} from {entry.start} to {fit.headline.date}.",
         *headline_sentences(fit.headline),
@@ -99,10 +116,11 @@ def finding_of(source: Source, entry: Entry, series: str, weeks: pd.DatetimeInde
         *entry.effects,
         *fit.assumptions,
         *origin,
-        *_calibration(fit, measure),
+        *_calibration(fit, names, measure.noun),
         *fit.notes,
     ]
     course = sketches.sketch(glossary.variable(leading), Course.of(fit.smoothed[leading]), _SKETCH_POINTS)
+    remarks = list(dict.fromkeys(remarks))
     return Finding(source.name, fit.headline, burden, remarks, entry.warnings, method, course, is_out_of_date)
 
 
@@ -135,19 +153,24 @@ def _days_to_forecast(fit: Fit, weeks: pd.DatetimeIndex) -> int:
 
 
 def _forecast(
-    source: Source, fit: Fit, series: str, weeks: pd.DatetimeIndex, remarks: list[str]
+    source: Source, fit: Fit, series: list[str], weeks: pd.DatetimeIndex, remarks: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The weekly forecast up to the last of `weeks`, and where it is from. The run is left as it is."""
+    """The weekly forecast of their sum up to the last of `weeks`, and where it is from.
+
+    The run is left as it is. Its table has only quantiles, which do not add up.
+    """
     remarks += forecast_caveats(source.manifest.request)
-    if source.stored:
-        stored = _levels(source.stored.summary(fit.region, "week", series))
+    if source.stored and len(series) == 1:
+        stored = _levels(source.stored.summary(fit.region, "week", series[0]))
         if weeks.isin(stored.index).all():
             return stored.loc[: weeks[-1]], ["The forecast is the run’s own, from forecast.csv."]
     try:
-        made = _levels(fit.forecast(_days_to_forecast(fit, weeks)).weekly[series])
+        paths = fit.forecast(_days_to_forecast(fit, weeks)).weekly_paths[series]
     except SmcssError as error:
         remarks.append(f"It could not be forecast. {error}")
         return _NO_FORECAST, []
+    total = paths.to_dataarray().sum("variable", skipna=False)
+    made = _levels(summarised(total.to_dataset(name="total"))["total"])
     return made, ["The run holds no plain, current forecast of these weeks, so one was made for this page."]
 
 
@@ -156,12 +179,12 @@ def _levels(summary: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(levels, summary["date"].values, LOW_MEDIAN_HIGH).dropna()
 
 
-def _calibration(fit: Fit, measure: Measure) -> list[str]:
-    pits = fit.diagnostics[f"pit_{measure.name}"].dropna("date").values
+def _calibration(fit: Fit, series: list[str], noun: str) -> list[str]:
+    pits = np.concatenate([fit.diagnostics[f"pit_{name}"].dropna("date").values for name in series])
     if not len(pits):
         return []
     inside = int(np.sum((pits >= 0.025) & (pits <= 0.975)))
     return [
-        f"Of {len(pits):,} values of {measure.noun}, {inside:,} fell in the 95% interval that was "
+        f"Of {len(pits):,} values of {noun}, {inside:,} fell in the 95% interval that was "
         "predicted from the data before them."
     ]
