@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from smcss.api.fit import Fit
 from smcss.errors import InputError
 from smcss.inference.weights import STATISTICS
 from smcss.names import group_of
@@ -36,17 +37,13 @@ def lazy_dataset(folder: RunFolder, manifest: Manifest) -> xr.Dataset:
         return files.map_blocks(read, new_axis=axes, chunks=(1, *shape), meta=np.empty((0, *shape)))
 
     states = stacked(
-        functools.partial(_read, folder, "states", {"date": dates, "variable": variables}),
+        functools.partial(_states, folder, dates, variables),
         len(ESTIMATES),
         len(dates),
         len(variables),
         len(STATISTICS),
     )
-    summaries = stacked(
-        functools.partial(_read, folder, "parameters", {"parameter": parameters}),
-        len(parameters),
-        len(STATISTICS),
-    )
+    summaries = stacked(functools.partial(_parameters, folder, parameters), len(parameters), len(STATISTICS))
     dims = ("region", "estimate", "date", "statistic")
     return xr.Dataset(
         {
@@ -78,7 +75,19 @@ def _parameter_names(folder: RunFolder) -> list[str]:
     return [name for group in by_group.values() for name in group]
 
 
-def _read(folder: RunFolder, name: str, labels: dict[str, object], files: np.ndarray) -> np.ndarray:
+def _states(folder: RunFolder, dates: np.ndarray, variables: list[str], files: np.ndarray) -> np.ndarray:
+    content = io.BytesIO(folder.read_region(_present_file(folder, files)))
+    with xr.open_dataset(content, engine="h5netcdf", group="results") as results:
+        return results["states"].load().reindex(date=dates, variable=variables).values[None]
+
+
+def _parameters(folder: RunFolder, names: list[str], files: np.ndarray) -> np.ndarray:
+    """From the fit, since its file lacks what follows from the parameters, such as case fatality."""
+    fit = Fit(folder.load_region(_present_file(folder, files)))
+    return fit.parameters.reindex(parameter=names).values[None]
+
+
+def _present_file(folder: RunFolder, files: np.ndarray) -> str:
     file = str(files[0])
     if not folder.path.exists():
         raise InputError(
@@ -87,5 +96,4 @@ def _read(folder: RunFolder, name: str, labels: dict[str, object], files: np.nda
         )
     if not folder.region_path(file).exists() and file not in folder.files_in_use():
         raise InputError(f"{folder.path} has changed since this Dataset was opened. Call to_dataset() again.")
-    with xr.open_dataset(io.BytesIO(folder.read_region(file)), engine="h5netcdf", group="results") as results:
-        return results[name].load().reindex(labels).values[None]
+    return file
