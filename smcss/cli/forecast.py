@@ -154,12 +154,14 @@ def forecast(
 
 def _chances(path: Path) -> list[str]:
     """For each region with a capacity, from its last day's row."""
+    from smcss.fitting.headline import chance_text
+
     with path.open(encoding="utf-8", newline="") as file:
         last = {
             row["region"]: row for row in csv.DictReader(file) if row["capacity"] and row["period"] == "day"
         }
     return [
         f"{region}: the chance of more than {float(row['capacity']):,g} beds in use on any day up to "
-        f"{row['date']} is {float(row['probability_above_by_then']):.0%}."
+        f"{row['date']} is {chance_text(float(row['probability_above_by_then']))}."
         for region, row in last.items()
     ]

@@ -1,5 +1,6 @@
 """`smcss update`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -44,7 +45,7 @@ def update(
         keep_pandas_from_arrow()
         from smcss.runs.update_plan import MASKS, Update
         from smcss.runs.updating import update_folder
-        from smcss.store.folder import FORECAST, REPORT, RunFolder
+        from smcss.store.folder import FORECAST, NOWCAST, REPORT, WHAT_IF, RunFolder
 
     compute, folder = compute_from_options(options), RunFolder(run)
     masks = {name: options.pop(name) for name in MASKS}
@@ -64,9 +65,10 @@ def update(
         say(result.notes)
     warn(result.warnings)
     summarise(result, not compute.progress)
-    stale = [name for name in (FORECAST, REPORT) if (folder.path / name).exists()]
+    stale = [name for name in (FORECAST, NOWCAST, WHAT_IF, REPORT) if (folder.path / name).exists()]
     if not (result.changed or result.errors or rename):
         say([f"Nothing new: {run} is up to date, and its results are unchanged."])
     elif compute.progress and stale:
-        say([f"Not brought up to date: {', '.join(stale)}. Use smcss forecast and smcss report."])
+        commands = ", ".join(f"smcss {Path(name).stem}" for name in stale)
+        say([f"Not brought up to date: {', '.join(stale)}. Use {commands}."])
     end_with_failures(result)

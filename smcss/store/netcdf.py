@@ -91,7 +91,7 @@ def read(path: PathLike) -> Stored:
 
 
 def write(path: PathLike, stored: Stored, overwrite: bool) -> None:
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another path, or pass overwrite=True.")
     path.parent.mkdir(parents=True, exist_ok=True)
