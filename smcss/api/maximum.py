@@ -62,7 +62,7 @@ class Maximum:
                 "Only one search reached this height, so there may be a higher one. Use more starts or "
                 "iterations, or start again from .estimate."
             )
-        self._warnings += search.collapses_at(top)
+        self._warnings += search.warnings_at(top)
 
     @property
     def estimate(self) -> dict[str, Any]:
@@ -135,7 +135,7 @@ class Profile:
             self._warnings.append(
                 "Few of the values lie in the interval, so it is rough. Put more of them there."
             )
-        self._warnings += search.collapses_at(ends[:, [best]])
+        self._warnings += search.warnings_at(ends[:, [best]])
 
     @property
     def parameter(self) -> str:

@@ -1,6 +1,5 @@
 """A fit of your own model to a plain series, as users hold it."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -159,7 +158,7 @@ class ModelFit(FitView):
             f"<ModelFit: {sampler.method} of {known.model}, {span}, seed {sampler.seed}>",
             f"states: {listing(list(state.variables), 8)}",
         ]
-        lines += itertools.chain(*on_the_order(self._blueprint)) if self._blueprint else ()
+        lines += on_the_order(self._blueprint)[0] if self._blueprint else ()
         if sampler.method == FILTER:
             lines.append(f"log likelihood: {self.log_evidence:.2f}, from {size:,}{kind} particles")
             if blocks:

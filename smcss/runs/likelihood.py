@@ -37,7 +37,8 @@ def log_likelihood(
     """The log of an unbiased estimate of the likelihood under `model`, an instance with its parameters set.
 
     The result is a float, and -inf if no particle can explain the data. With several `replicates` it is the
-    log of their mean, and has their `standard_error`. Its `warnings` say if the filter collapsed.
+    log of their mean, and has their `standard_error`. Its `warnings` say if the filter collapsed, or
+    if the data look misread.
 
     Args:
         data: A series; or a panel, which is a dict of them. Each unit then has its own filter, and the model

@@ -59,6 +59,22 @@ def test_one_model_and_data_give_one_result(model, frame):
     assert region.headline.to_json() == series.headline.to_json()
 
 
+def test_a_parameter_that_does_nothing_is_told_of_by_both():
+    class Idle(Thinned):
+        spare = LogNormal(1, 1)
+
+    for fit in both(Idle, dated(seen=[3, 1, 4])):
+        assert any("depends on 'spare'" in warning for warning in fit.warnings)
+
+
+def test_skipped_times_are_told_of_by_every_function():
+    skipping, quiet = pd.Series(simulate(4), [0, 1, 2, 9]), {"particles": 32, "progress": False}
+    likelihood = smcss.log_likelihood(BatchedAR(rho=0.5, sigma=1), skipping, **quiet)
+    maximum = smcss.if2(BatchedAR, {"rho": 0.5, "sigma": 1}, skipping, starts=1, iterations=2, **quiet)
+    for found in (likelihood, maximum):
+        assert any("not evenly spaced" in warning for warning in found.warnings)
+
+
 @pytest.mark.slow
 def test_a_region_falls_back_on_new_filters_where_the_dynamics_are_chaotic():
     frame = dated(seen=smcss.simulate_model(Ricker(r=45), 40, seed=1).data().to_numpy())

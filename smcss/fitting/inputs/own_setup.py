@@ -15,6 +15,16 @@ from smcss.reading import Observed
 from smcss.reading.text import listing, quoted
 
 
+def warnings_of(model: Blueprint) -> list[str]:
+    """Those that hold whether it is fitted to a region or to a plain series."""
+    idle = [
+        f"No state or series of {model.name} depends on {name!r}, so the data say nothing of it. "
+        f"Use it as self.{group_of(name)}, or leave it out."
+        for name in model.unused
+    ]
+    return [*idle, *on_the_order(model)[1]]
+
+
 class OwnSetup(Setup):
     def series(self) -> tuple[str, ...]:
         return self._model.series_names
@@ -80,11 +90,6 @@ class OwnSetup(Setup):
         ]
 
     def warnings(self, first: int) -> list[str]:
-        idle = [
-            f"No state or series of {self._model.name} depends on {name!r}, so the data say nothing of it. "
-            f"Use it as self.{group_of(name)}, or leave it out."
-            for name in self._model.unused
-        ]
         known = {*self.published.signals, *self.settings.known_signals}
         lacking = [
             f"The model observes {name!r}, and the data have no column of that name, so it is left out. If "
@@ -92,8 +97,7 @@ class OwnSetup(Setup):
             for name in self._model.series_names
             if name not in known and not label_of(name)
         ]
-        of_strata = [*on_the_order(self._model)[1], *on_the_strata(self.published, self._model, first)]
-        return [*idle, *lacking, *of_strata]
+        return [*warnings_of(self._model), *lacking, *on_the_strata(self.published, self._model, first)]
 
     @property
     def _model(self) -> Blueprint:

@@ -125,8 +125,8 @@ class Search:
         )
         return [LogLikelihood(own) for own in np.split(factors, parameters.shape[1], axis=1)]
 
-    def collapses_at(self, best: Floats) -> list[str]:
-        """A warning for each filter of the swarms' size that collapses there."""
+    def warnings_at(self, best: Floats) -> list[str]:
+        """Those of each unit's `checked_estimate`, by a filter of the swarms' size."""
         rng, warnings = stream(self.seed, "collapse"), []
         names = [f"{unit}: " for unit in self.panel.units] if self.panel else [""]
         for name, (unit, rows) in zip(names, self._parts, strict=True):

@@ -15,6 +15,7 @@ from smcss.fitting.bound.numpy_filters import NumpyBound
 from smcss.fitting.bound.protocol import BoundModel
 from smcss.fitting.checkpoints import Checkpoint
 from smcss.fitting.diagnostics.collapse import cure_for
+from smcss.fitting.inputs.own_setup import warnings_of
 from smcss.fitting.series.blocks import Blocks
 from smcss.fitting.series.described import DescribedProblem, describe, described_on, free_parameters
 from smcss.fitting.series.identity import Identity, check_identity, identify
@@ -60,7 +61,7 @@ class SeriesSource(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings = warnings_of(self.problem.blueprint) if isinstance(self.problem, DescribedProblem) else []
         if not self.series.is_evenly_spaced() and not self.problem.is_timed:
             warnings.append(
                 "The data's index is not evenly spaced, but each row is one step of the model. If times were "

@@ -33,13 +33,13 @@ def block_terms(running: BlockBound, parameters: Floats, particles: int, keys: I
 def checked_estimate(
     bound: NumpyBound, column: Floats, particles: int, key: Integers
 ) -> tuple[Floats, list[str]]:
-    """`estimates` by one filter, and a warning if it collapsed."""
+    """`estimates` by one filter, with any warnings about the data, the model or the filter."""
     source = SeriesSource(
         bound.problem, bound.series, bound.blocks if isinstance(bound, BlockBound) else None
     )
     with bound.running(False) as running:
         watched = _watched(running, column, particles, key)
-    return watched.gains.sum(axis=0), of_watched(bound.labels, watched, source.cure)
+    return watched.gains.sum(axis=0), [*source.warnings, *of_watched(bound.labels, watched, source.cure)]
 
 
 def _terms(bound: BlockBound, parameters: Floats, particles: int, keys: Integers) -> Floats:
