@@ -60,7 +60,9 @@ def test_its_paths_are_those_of_its_estimates_whatever_a_later_release_makes_of_
 
 def test_other_kernels_are_noticed_even_if_the_last_days_have_no_data(tmp_path):
     masked = WAVES["date"][20:30].astype(str).tolist()
-    smcss.fit(WAVES[:30], model=Drifting, mask_cases=masked, particles=32, progress=False).save(tmp_path / "run")
+    smcss.fit(WAVES[:30], model=Drifting, mask_cases=masked, particles=32, progress=False).save(
+        tmp_path / "run"
+    )
     with (
         swapped(recent_days=constants().recent_days - 1),
         pytest.warns(UserWarning, match="sampled afresh"),
