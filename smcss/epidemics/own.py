@@ -11,7 +11,7 @@ from smcss.epidemics.settings import Settings
 from smcss.errors import InputError, did_you_mean
 from smcss.modelling.blueprint import Blueprint
 from smcss.modelling.describing.model import Model
-from smcss.modelling.describing.tracing import is_description, trace
+from smcss.modelling.describing.tracing import is_description, trace_own
 
 SETTINGS_THAT_APPLY = (
     *("start", "knot_spacing", "covariate_smoothing", "trend_half_life", "negative", "zeros"),
@@ -25,7 +25,7 @@ def blueprint_of(model: Any) -> Blueprint | None:
     if model is None or isinstance(model, Blueprint):
         return model
     if not isinstance(model, str | Path):
-        return _traced(model)
+        return trace_own(model)
     given = str(model)
     if given.endswith(".py"):
         file, name = given, ""
@@ -39,20 +39,9 @@ def blueprint_of(model: Any) -> Blueprint | None:
         )
     sys.path.insert(0, str(path.parent))  # As for a script, its neighbours can be imported.
     try:
-        return _traced(_chosen(_run(path), path, name))
+        return trace_own(_chosen(_run(path), path, name))
     finally:
         sys.path.remove(str(path.parent))
-
-
-def _traced(model: Any) -> Blueprint:
-    """Twice, since a draw from NumPy or `random` would otherwise pass for a constant."""
-    blueprint = trace(model)
-    if trace(model).steps != blueprint.steps:
-        raise InputError(
-            f"The model {blueprint.name} computes with other numbers each time it is run, as if it drew from "
-            "NumPy or `random`. Draw with normal, gamma_error, poisson or binomial from smcss.parts."
-        )
-    return blueprint
 
 
 def _run(path: Path) -> dict[str, Any]:

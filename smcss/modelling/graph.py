@@ -19,8 +19,6 @@ import numpy as np
 from smcss.errors import InputError
 from smcss.kernels.elementary import EXP_LIMIT, digamma, log_gamma
 
-Quantity: TypeAlias = "Node | float"
-
 # What a node's value changes with. STEP marks the body of a loop.
 CONSTANT, KNOWN, COLUMN, PARAMETER, CURVE, NOISE, STATE, STEP = (1 << bit for bit in range(8))
 DATA, STATIC = CONSTANT | KNOWN | COLUMN, CONSTANT | KNOWN | PARAMETER
@@ -60,7 +58,10 @@ OPERATIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 #: What is worth keeping in memory, against working it out again.
 COSTLY = {"exp", "log", "sqrt", "sin", "reciprocal", "log_gamma", "digamma", "add_up", "matmul", "repeat"}
-NO_INDEX = "A value of the model cannot be an index. Use lookup(table, index), or declare a Covariate."
+NO_INDEX = (
+    "A value of the model cannot be an index. Use lookup(table, index), or declare a Covariate. In place of "
+    "a mask, use where(condition, yes, no)."
+)
 OWN_FUNCTIONS = "See smcss.parts, which has normal_cdf, log_gamma, logistic and others."
 _INVERSES = {"negative": "negative", "reciprocal": "reciprocal", "log": "exp"}
 _nodes: "weakref.WeakValueDictionary[tuple[object, ...], Node]" = weakref.WeakValueDictionary()
@@ -84,7 +85,7 @@ def _both_ways(function: Callable[..., Any]) -> tuple[Any, Any]:
     return _operator(function), _operator(function, True)
 
 
-def power(base: Quantity, exponent: Quantity) -> "Node":
+def power(base: "Quantity", exponent: "Quantity") -> "Node":
     base, exponent = as_node(base), unspread(as_node(exponent))
     times = exponent.label if exponent.operation == "number" else math.nan
     if times == 0.5:
@@ -149,8 +150,8 @@ class Node:
     def __abs__(self) -> "Node":
         return apply("maximum", self, -self)
 
-    def __round__(self) -> "Node":
-        return apply("rint", self)
+    def __round__(self, digits: int = 0) -> "Node":
+        return apply("rint", self * 10.0**digits) / 10.0**digits
 
     def __floor__(self) -> "Node":
         return apply("floor", self)
@@ -187,6 +188,10 @@ class Node:
 
     def __repr__(self) -> str:
         return f"<{self._subject()}>"
+
+
+#: One value in a description: a plain number, or one that depends on parameters, states, draws or data.
+Quantity: TypeAlias = Node | float
 
 
 def floor_divide(a: Node, b: Node) -> Node:

@@ -5,60 +5,126 @@ So NumPy itself indexes, slices, assigns into and stacks them. To compute with a
 """
 
 import math
+import operator
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, partialmethod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from smcss.modelling import graph, limits
 from smcss.modelling.formula import Formula
-from smcss.modelling.graph import CONSTANT, DATA, OPERATIONS, Node, SymbolError, apply, as_node
+from smcss.modelling.graph import CONSTANT, DATA, OPERATIONS, Node, Quantity, SymbolError, apply, as_node
+
+#: One value of a model, or a list or an array of them.
+Quantities: TypeAlias = Quantity | np.ndarray | Sequence["Quantities"]
 
 #: A vector up to this length is computed entry by entry, which runs quicker and compiles as soon.
 SHORT = 8
 _LONGEST_WRITTEN_OUT_DOT = 32  # such as a delay's weights on a register of past days
 _DEEPEST_PATTERN = 16
 _has_arrays = ContextVar("has_arrays", default=True)
+# The functions that NumPy calls, with `out=`, for `a += b` and the like.
+_AUGMENTED = ("add", "subtract", "multiply", "divide", "floor_divide", "remainder", "power", "matmul")
+_AUGMENTED += ("bitwise_and", "bitwise_or")
+
+
+def _augmented(operation: Callable[..., "Vector"]) -> Callable[..., Any]:
+    """`a += b` makes a new vector, as it makes a new number. Only a slice or a row is changed in place."""
+
+    def method(self: "Vector", other: Quantities) -> "Vector":
+        return _stored(operation(self, other), self if isinstance(self.base, Vector) else None)
+
+    return method
 
 
 class Vector(np.ndarray):
     """An array of nodes, on which NumPy's functions and comparisons build nodes too."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        """`a += b` makes a new array, and leaves the old one as it was."""
-        name = ufunc.__name__
-        options.pop("out", None)
-        if method == "__call__" and name in _UFUNCS:
-            return elementwise(_UFUNCS[name])(*inputs)
-        if method == "__call__" and name == "matmul":
-            return _matmul(*inputs)
-        if method == "outer" and name in _UFUNCS:
-            first, second = map(_objects, inputs)
-            return elementwise(_UFUNCS[name])(first.reshape(first.shape + (1,) * second.ndim), second)
-        if name not in ("add", "multiply", "minimum", "maximum"):
-            called = name if method == "__call__" else f"{name}.{method}"
-            owner = "NumPy" if hasattr(np, name) else "SciPy"
-            raise SymbolError(
-                f"{owner}'s {called} is not among the functions of a model. {graph.OWN_FUNCTIONS}"
-            )
-        values = [_objects(one) for one in inputs]
-        if method in _METHODS and _is_long(values[0].size) and _are_plain(options):
-            return _METHODS[method](name, *values, options.get("axis", 0), options.get("keepdims", False))
-        if name in ("minimum", "maximum"):
-            ufunc = np.frompyfunc(elementwise(_UFUNCS[name]), 2, 1, identity=None)
-        return _as_vector(getattr(ufunc, method)(*values, **options))
+        (out,) = options.pop("out", [None])[:1]
+        if out is inputs[0] and not isinstance(out, Vector) and ufunc.__name__ in _AUGMENTED:
+            out = None  # A plain array cannot hold the result of its `+=`.
+        if method in ("reduce", "accumulate", "reduceat", "at"):
+            return _stored(_folded(ufunc, method, *inputs, **options), out)
+        result, is_chosen = _called(ufunc.__name__, method, inputs), options.get("where", True)
+        if out is not None and is_chosen is not True:
+            result = elementwise(_where)(is_chosen, result, out)
+        return _stored(result, out)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         """The rest of NumPy. What only arranges values works on them as objects."""
-        return _as_vector(_FUNCTIONS.get(function.__name__, function._implementation)(*arguments, **options))
+        if function.__name__ not in _FUNCTIONS:
+            return _as_vector(function._implementation(*arguments, **options))
+        out = options.pop("out", None)
+        return _stored(_as_vector(_FUNCTIONS[function.__name__](*arguments, **options)), out)
+
+    def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
+        """Its entries stand for floats already."""
+        return self.copy() if np.issubdtype(dtype, np.floating) else super().astype(dtype, *arguments, **options)
+
+    __iadd__, __isub__ = _augmented(operator.add), _augmented(operator.sub)
+    __imul__, __itruediv__ = _augmented(operator.mul), _augmented(operator.truediv)
+    __ifloordiv__, __imod__ = _augmented(operator.floordiv), _augmented(operator.mod)
+    __ipow__, __imatmul__ = _augmented(operator.pow), _augmented(operator.matmul)
+    __iand__, __ior__ = _augmented(operator.and_), _augmented(operator.or_)
 
     # NumPy's own methods of these names do not go through its functions.
     dot: Any = partialmethod(np.dot)
+    round: Any = partialmethod(np.round)
     var: Any = partialmethod(np.var)
     std: Any = partialmethod(np.std)
+
+
+def _stored(result: Any, out: np.ndarray | None) -> Any:
+    if out is None:
+        return result
+    _as_objects_in_place(out)[...] = result
+    return out
+
+
+def _as_objects_in_place(array: np.ndarray) -> np.ndarray:
+    if array.dtype != object:
+        raise SymbolError("an array of plain numbers cannot hold values of the model. Wrap it in vector().")
+    return np.asarray(array)
+
+
+def _unknown(name: str, method: str) -> SymbolError:
+    called = name if method == "__call__" else f"{name}.{method}"
+    owner = "NumPy" if hasattr(np, name) else "SciPy"
+    return SymbolError(f"{owner}'s {called} is not among the functions of a model. {graph.OWN_FUNCTIONS}")
+
+
+def _called(name: str, method: str, inputs: Sequence[Quantities]) -> Any:
+    """A NumPy function on each entry, or on each pair of entries."""
+    if name == "matmul":
+        return _matmul(*inputs)
+    if name not in _UFUNCS:
+        raise _unknown(name, method)
+    if method == "outer":
+        first, second = map(_objects, inputs)
+        inputs = first.reshape(first.shape + (1,) * second.ndim), second
+    return elementwise(_UFUNCS[name])(*inputs)
+
+
+def _folded(ufunc: np.ufunc, method: str, array: np.ndarray, *others: Any, **options: Any) -> Any:
+    """Sums, running sums and their like, in which entries are combined with one another."""
+    name = ufunc.__name__
+    if name not in ("add", "multiply", "minimum", "maximum"):
+        raise _unknown(name, method)
+    if np.asarray(options.get("where", True)).dtype == object:
+        raise SymbolError("`where=` takes plain numbers here. Write where(condition, values, 0).sum().")
+    if method in _METHODS and _is_long(np.size(array)) and _are_plain(options):
+        return _METHODS[method](name, _objects(array), options.get("axis", 0), options.get("keepdims", False))
+    if name in ("minimum", "maximum"):
+        ufunc = np.frompyfunc(elementwise(_UFUNCS[name]), 2, 1, identity=None)
+    if method == "at":
+        places, values = others
+        return ufunc.at(_as_objects_in_place(array), places, _objects(values))
+    return _as_vector(getattr(ufunc, method)(_objects(array), *others, **options))
 
 
 @contextmanager
@@ -86,7 +152,7 @@ def _objects(value: object) -> np.ndarray:
 
 
 def _as_vector(result: Any) -> Any:
-    return result.view(Vector) if isinstance(result, np.ndarray) and result.dtype == object else result
+    return result.view(Vector) if type(result) is np.ndarray and result.dtype == object else result
 
 
 def _shaped(nodes: Sequence[Node], shape: tuple[int, ...]) -> Any:
@@ -234,9 +300,39 @@ def _einsum(*arguments: Any, **options: Any) -> Any:
 
 
 def _variance(values: Vector, axis: int | None = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
-    deviations = values - values.mean(axis, keepdims=True)
-    count = values.size if axis is None else values.shape[axis]
-    return np.square(deviations).sum(axis, keepdims=keepdims) / (count - ddof)
+    means = values.mean(axis, keepdims=True)
+    return np.square(values - means).sum(axis, keepdims=keepdims) / (values.size // means.size - ddof)
+
+
+def _truth(value: Node) -> Node:
+    """To NumPy, a negative number is true too."""
+    return value if value.operation in ("less", "equal") else 1 - apply("equal", value, 0)
+
+
+def _where(condition: Node, yes: Node, no: Node) -> Node:
+    return apply("where", _truth(condition), yes, no)
+
+
+def _first_unless(is_second: Node, first: Node, second: Node) -> Node:
+    """A NaN gives way to the other."""
+    return apply("where", is_second | (first != first), second, first)
+
+
+def _nan_to_num(
+    x: Quantities, *, nan: float = 0, posinf: float = sys.float_info.max, neginf: float = -sys.float_info.max
+) -> Any:
+    def finite(value: Node) -> Node:
+        bounded = apply("where", value == math.inf, posinf, apply("where", value == -math.inf, neginf, value))
+        return apply("where", value == value, bounded, nan)
+
+    return elementwise(finite)(x)
+
+
+def _clip(x: Quantities, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for name, bound in (("maximum", a_min), ("maximum", min), ("minimum", a_max), ("minimum", max)):
+        if bound is not None:
+            x = elementwise(_UFUNCS[name])(x, bound)
+    return x
 
 
 def _are_plain(options: dict[str, Any]) -> bool:
@@ -253,7 +349,7 @@ def _reduce(name: str, array: np.ndarray, axis: int | tuple[int, ...] | None, ke
         while (half := len(rows) // 2) > 0:
             pairs = elementwise(_UFUNCS[name])(rows[:half], rows[half : 2 * half])
             rows = np.concatenate([np.asarray(pairs), rows[2 * half :]])
-        result = rows.reshape(shape)
+        result = rows.reshape(shape).view(Vector)
     return result if keeps_axes else np.asarray(result).squeeze(axis).view(Vector)[()]
 
 
@@ -271,8 +367,8 @@ _METHODS: dict[str, Callable[..., Any]] = {"reduce": _reduce, "accumulate": _acc
 _UFUNCS: dict[str, Callable[..., Node]] = {
     **{name: partial(apply, name) for name in OPERATIONS},
     "multiply": _multiply,
-    "fmin": partial(apply, "minimum"),
-    "fmax": partial(apply, "maximum"),
+    "fmin": lambda a, b: _first_unless(b < a, a, b),
+    "fmax": lambda a, b: _first_unless(a < b, a, b),
     "divide": lambda a, b: _multiply(a, apply("reciprocal", b)),
     "floor_divide": Node.__floordiv__,
     "remainder": Node.__mod__,
@@ -287,6 +383,9 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "bitwise_and": Node.__and__,
     "bitwise_or": partial(apply, "maximum"),
     "invert": Node.__invert__,
+    "logical_and": lambda a, b: _truth(a) & _truth(b),
+    "logical_or": lambda a, b: _truth(a) | _truth(b),
+    "logical_not": lambda x: ~_truth(x),
     "cos": lambda x: apply("sin", x + math.pi / 2),
     "expm1": lambda x: apply("exp", x) - 1,
     "log10": lambda x: apply("log", x) / math.log(10),
@@ -296,9 +395,10 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "clip": lambda x, low, high: apply("minimum", apply("maximum", x, low), high),
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "where": elementwise(_UFUNCS["where"]),
-    "clip": elementwise(_UFUNCS["clip"]),
-    "round": elementwise(_UFUNCS["rint"]),
+    "where": elementwise(_where),
+    "clip": _clip,
+    "round": lambda x, decimals=0: elementwise(lambda one: round(one, decimals))(x),
+    "nan_to_num": _nan_to_num,
     "dot": _dot,
     "einsum": _einsum,
     "outer": lambda a, b: elementwise(_multiply)(_objects(a).reshape(-1, 1), _objects(b).ravel()),

@@ -24,7 +24,7 @@ from smcss.inference.protocol import Floats
 from smcss.modelling.blueprint import Blueprint, Series
 from smcss.modelling.describing.model import Model, Normal
 from smcss.modelling.describing.tails import LARGEST_COUNT_LIMIT
-from smcss.modelling.describing.tracing import trace
+from smcss.modelling.describing.tracing import trace_own
 from smcss.modelling.graph import leaves
 from smcss.modelling.instance import Design, Inputs, Instance, Scaling, knots_for
 from smcss.names import group_of
@@ -182,7 +182,7 @@ def describe(
         if isinstance(getattr(instance, name, None), Real):
             declared = getattr(type(instance), name, None)
             setattr(instance, name, declared if isinstance(declared, Law) else Normal(0, 1))
-    blueprint = trace(instance)
+    blueprint = trace_own(instance)
     check_parameters(blueprint, [*inner, *freed])
     fixed = blueprint.choosing({}, {name: float(value) for name, value in inner.items()}).choices
     laws = {

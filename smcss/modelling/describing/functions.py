@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from smcss.modelling.graph import Many, Node, SymbolError, apply, as_node, draw, leaf
-from smcss.modelling.vectors import each_entry, elementwise
+from smcss.modelling.vectors import Quantities, Vector, each_entry, elementwise
 
 _labels: ContextVar[Iterator[int] | None] = ContextVar("labels", default=None)
 _steps = ContextVar("steps", default=1)
@@ -51,11 +51,16 @@ def shift(register: Any, newest: Any) -> Any:
     return vector([newest, *register[:-1]])
 
 
-def delay_weights(mean: Any, sd: Any, days: int) -> Any:
-    """The probabilities of a delay of 1 to `days` days: a gamma density at those days, scaled to sum to 1."""
-    shape, rate, lags = (mean / sd) ** 2, mean / sd**2, np.arange(1.0, days + 1)
-    density = exp((shape - 1) * log(vector(lags) / mean) - rate * (vector(lags) - mean))
-    return density / density.sum()
+def delay_weights(mean: Quantities, sd: Quantities, days: int) -> Vector:
+    """The probabilities of a delay of 1 to `days` days: a gamma density at those days, scaled to sum to 1.
+
+    For vectors of means or sds there is a row for each day, as in a register of vectors.
+    """
+    centre, spread = vector(mean), vector(sd)
+    shape, rate = (centre / spread) ** 2, centre / spread**2
+    lags = vector(np.arange(1.0, days + 1).reshape(days, *[1] * np.ndim(shape)))
+    density = exp((shape - 1) * log(lags / centre) - rate * (lags - centre))
+    return density / density.sum(axis=0)
 
 
 @contextmanager

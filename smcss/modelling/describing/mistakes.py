@@ -1,10 +1,12 @@
 """Finding the silent mistakes in a description, and explaining those that raise an error."""
 
+import inspect
+import operator
 import sysconfig
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -45,13 +47,23 @@ def check_names(names: Iterable[str]) -> None:
         raise InputError(f"results use the name {name!r} for something else. Choose another.")
 
 
-def check_nothing_is_kept(before: Mapping[str, Any], model: Model) -> None:
+@contextmanager
+def keeping_nothing(model: Model) -> Iterator[None]:
     """`step` is run for one day and stands for all, so what it changes on `self` would not reach the next."""
+    before = dict(inspect.getmembers_static(model))
+    entries = {name: [*value.flat] for name, value in before.items() if isinstance(value, Vector)}
+    yield
     for name, value in vars(model).items():
         if isinstance(value, Node | Vector) and before.get(name, value) is not value:
             raise InputError(
                 f"`step` changes self.{name}, which is not kept from one day to the next. Make it a state: "
                 f"return it from `initial` and from `step`, and read it as x.{name}."
+            )
+    for name, own in entries.items():
+        if any(map(operator.is_not, own, before[name].flat)):
+            raise InputError(
+                f"`step` assigns into self.{name}, and so changes it for all later steps. Assign into "
+                f"self.{name}.copy(), or make it a state."
             )
 
 

@@ -21,6 +21,7 @@ from smcss.modelling.describing.observations import Observation
 from smcss.modelling.describing.observed import check_totals, entries, expected_values
 from smcss.modelling.describing.steps import Named
 from smcss.modelling.describing.strata import Strata, axes_of
+from smcss.modelling.describing.values import Values, check_no_assignment_is_lost
 from smcss.modelling.encoding import with_constants
 from smcss.modelling.graph import COLUMN, CURVE, DRAWS, NOISE, STEP, Node, as_node, leaf, ordered, substituted
 from smcss.modelling.labelling import with_axes
@@ -29,28 +30,6 @@ from smcss.names import group_of
 
 # Assumed for a model that gives no coordinates. Too long a time would make the sampler's feedback swing.
 _SHORT_GENERATION_TIME = 3.0
-
-
-class Values:
-    """`x` in a description: states and flows by name."""
-
-    def __init__(self, values: Mapping[str, Any], hint: str = "") -> None:
-        self.__dict__.update(_values=values, _hint=hint)
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._values:
-            hint = did_you_mean(name, self._values) or f" It has {', '.join(self._values)}.{self._hint}"
-            raise InputError(f"x has no {name!r}.{hint}")
-        value = self._values[name]
-        return value.copy() if isinstance(value, np.ndarray) else value
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return self[name]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise InputError(f"x.{name} cannot be assigned to. Return its new value from `step`.")
 
 
 def is_description(model: Any) -> bool:
@@ -71,6 +50,18 @@ def trace(model: Model | type[Model]) -> Blueprint:
         raise InputError(
             f"The model {name}{mistakes.place_of(error)}: {mistakes.explained(error)}"
         ) from error
+
+
+def trace_own(model: Model | type[Model]) -> Blueprint:
+    """A user's model is traced twice, since a draw from NumPy or `random` would pass for a constant."""
+    blueprint = trace(model)
+    if trace(model).steps != blueprint.steps:
+        raise InputError(
+            f"The model {blueprint.name} computes with other numbers each time it is run, as if it drew from "
+            "NumPy or `random`, or changed one of its own arrays. Draw with normal, gamma_error, poisson or "
+            "binomial from smcss.parts, and copy an array before you change it."
+        )
+    return blueprint
 
 
 class _ReadsLastStep(InputError):
@@ -195,7 +186,7 @@ class _Tracer:
             raise InputError(f"{name!r} names both a series and a state or flow. Rename the latter.")
         return variables
 
-    def _call(self, method: str, *arguments: Any) -> Mapping[str, Any]:
+    def _call(self, method: str, *arguments: Values) -> Mapping[str, object]:
         if method != "report" and getattr(type(self._model), method) is getattr(Model, method):
             hint = did_you_mean(method, set(dir(type(self._model))) - set(dir(Model)))
             raise InputError(f"it has no method `{method}`.{hint and hint.replace('Did you mean', 'Is it')}")
@@ -206,6 +197,8 @@ class _Tracer:
             written = "self, x)`: x holds the states" if arguments else "self)`"
             raise InputError(f"write `def {method}({written}, and parameters are read from self.") from None
         result = function(*arguments)
+        for x in arguments:
+            check_no_assignment_is_lost(x)
         if not isinstance(result, Mapping) or not all(isinstance(name, str) and name for name in result):
             example = "cases=Count(...)" if method == "observe" else "S=..., I=..."
             raise InputError(
@@ -213,7 +206,7 @@ class _Tracer:
             )
         return result
 
-    def _returned(self, method: str, *arguments: Any) -> dict[str, Any]:
+    def _returned(self, method: str, *arguments: Values) -> dict[str, Any]:
         values, returned = {}, self._call(method, *arguments)
         sizes = (
             one.size if isinstance(one, np.ndarray) else np.array(one, object).size
@@ -269,9 +262,9 @@ class _Tracer:
         # What the day's first step puts on `self` by itself is only a name for later use.
         self._declared.begin_step(0)
         self._declared.interpolate(entering, 0.0)
-        attributes, counters = dict(inspect.getmembers_static(self._model)), _counters(self._model)
-        states, flows = self._step(start)
-        mistakes.check_nothing_is_kept(attributes, self._model)
+        counters = _counters(self._model)
+        with mistakes.keeping_nothing(self._model):
+            states, flows = self._step(start)
 
         taken, in_loop = 1, self._steps - self._written_out
         are_alike = counters == _counters(self._model)
