@@ -82,6 +82,18 @@ def log(x: Value) -> Value:
     )
 
 
+def expm1(x: Value) -> Value:
+    """exp(x) - 1, which keeps its digits near 0."""
+    series = _polynomial(x, [1 / math.factorial(n + 1) for n in range(_format_of(x).exp_terms)])
+    return where(intrinsic("fabs", x) < 0.35, x * series, exp(x) - 1.0)
+
+
+def log1p(x: Value) -> Value:
+    """log(1 + x), with what the sum has rounded away put back."""
+    rounded = 1.0 + x
+    return log(rounded) + where(rounded > 0.0, (x - (rounded - 1.0)) / rounded, 0.0)
+
+
 def sqrt(x: Value) -> Value:
     return intrinsic("sqrt", x)
 

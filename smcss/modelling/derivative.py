@@ -44,6 +44,8 @@ _RULES: dict[str, Callable[..., tuple[Node, ...]]] = {
     "reciprocal": lambda bar, y, a: (-(bar * y) * y,),
     "exp": lambda bar, y, a: (bar * y,),
     "log": lambda bar, y, a: (bar / a,),
+    "expm1": lambda bar, y, a: (bar * (1 + y),),
+    "log1p": lambda bar, y, a: (bar / (1 + a),),
     "sqrt": lambda bar, y, a: (apply("where", a, 0.5 * bar / y, 0),),
     "sin": lambda bar, y, a: (bar * apply("sin", a + math.pi / 2),),
     "log_gamma": lambda bar, y, a: (bar * apply("digamma", a),),
@@ -203,7 +205,7 @@ def _through_repeat(node: Node, bar: Node) -> Iterator[tuple[Node, Node]]:
             return False
         return is_outside(one.operands[0]) and one.operands[0].size == steps * one.size
 
-    seed = graph.leaf("argument", "following bar", size)
+    seed = graph.argument("following bar", size)
     seeds = [(following, seed), (collected, graph.lookup(collected_bars, STEP_NUMBER, collected.size))]
     bars = adjoints(seeds, lambda one: is_outside(one) or is_own_row(one))
     outside, rows = [*filter(is_outside, bars)], [*filter(is_own_row, bars)]

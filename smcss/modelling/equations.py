@@ -179,7 +179,7 @@ class Equations:
     @functools.cached_property
     def densities(self) -> list[tuple[Formula, list[Node], Node]]:
         """For each series: its log density, and the leaves that stand for its arguments and for its value."""
-        places = [leaf("argument", str(index)) for index in range(ARGUMENTS)]
+        places = [graph.argument(str(index)) for index in range(ARGUMENTS)]
         parts = ((self.likelihood(series, *places), column("value", series)) for series in self.series)
         return [(Formula([main + spread]), places, value) for (main, spread), value in parts]
 

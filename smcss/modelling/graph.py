@@ -44,6 +44,8 @@ OPERATIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "reciprocal": (1, lambda x: np.divide(1.0, x)),
     "exp": (1, lambda x: np.exp(np.minimum(np.maximum(x, -EXP_LIMIT), EXP_LIMIT))),
     "log": (1, np.log),
+    "expm1": (1, lambda x: np.expm1(np.minimum(x, EXP_LIMIT))),
+    "log1p": (1, np.log1p),
     "sqrt": (1, np.sqrt),
     "sin": (1, np.sin),
     "log_gamma": (1, lambda x: log_gamma(np.asarray(x, float), np.log)),
@@ -57,7 +59,10 @@ OPERATIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, lambda condition, yes, no: np.where(condition > 0, yes, no)),
 }
 #: What is worth keeping in memory, against working it out again.
-COSTLY = {"exp", "log", "sqrt", "sin", "reciprocal", "log_gamma", "digamma", "add_up", "matmul", "repeat"}
+COSTLY = {
+    *("exp", "log", "expm1", "log1p", "sqrt", "sin", "reciprocal", "log_gamma", "digamma"),
+    *("add_up", "matmul", "repeat"),
+}
 NO_INDEX = (
     "A value of the model cannot be an index. Use lookup(table, index), or declare a Covariate. In place of "
     "a mask, use where(condition, yes, no)."
@@ -231,6 +236,10 @@ def constant(values: Iterable[float], serial: int = -1) -> Node:
     """Those with different serial numbers stay apart even where their values are equal."""
     numbers = tuple(values)
     return leaf("constant", (serial, numbers), len(numbers))
+
+
+def argument(label: str, size: int = 1) -> Node:
+    return leaf("argument", label, size)
 
 
 STEP_NUMBER = leaf("step", "step")

@@ -28,8 +28,10 @@ _LONGEST_WRITTEN_OUT_DOT = 32  # such as a delay's weights on a register of past
 _DEEPEST_PATTERN = 16
 _has_arrays = ContextVar("has_arrays", default=True)
 # The functions that NumPy calls, with `out=`, for `a += b` and the like.
-_AUGMENTED = ("add", "subtract", "multiply", "divide", "floor_divide", "remainder", "power", "matmul")
-_AUGMENTED += ("bitwise_and", "bitwise_or")
+_AUGMENTED = (
+    *("add", "subtract", "multiply", "divide", "floor_divide", "remainder", "power", "matmul"),
+    *("bitwise_and", "bitwise_or"),
+)
 
 
 def _augmented(operation: Callable[..., "Vector"]) -> Callable[..., Any]:
@@ -64,7 +66,9 @@ class Vector(np.ndarray):
 
     def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
         """Its entries stand for floats already."""
-        return self.copy() if np.issubdtype(dtype, np.floating) else super().astype(dtype, *arguments, **options)
+        return (
+            self.copy() if np.issubdtype(dtype, np.floating) else super().astype(dtype, *arguments, **options)
+        )
 
     __iadd__, __isub__ = _augmented(operator.add), _augmented(operator.sub)
     __imul__, __itruediv__ = _augmented(operator.mul), _augmented(operator.truediv)
@@ -387,10 +391,8 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "logical_or": lambda a, b: _truth(a) | _truth(b),
     "logical_not": lambda x: ~_truth(x),
     "cos": lambda x: apply("sin", x + math.pi / 2),
-    "expm1": lambda x: apply("exp", x) - 1,
     "log10": lambda x: apply("log", x) / math.log(10),
     "ceil": lambda x: -apply("floor", -x),
-    "log1p": lambda x: apply("log", 1 + x),
     "tanh": lambda x: 2 * (1 / (1 + apply("exp", -(2 * x)))) - 1,
     "clip": lambda x, low, high: apply("minimum", apply("maximum", x, low), high),
 }

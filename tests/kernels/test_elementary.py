@@ -33,6 +33,13 @@ def test_log(dtype, limit):
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("name", ["expm1", "log1p"])
+def test_the_functions_that_keep_their_digits_near_zero(name, dtype):
+    x = np.concatenate([-np.geomspace(1e-20, 0.999, 5000), np.geomspace(1e-20, 50, 5000)])
+    assert_within_ulps(name, x, getattr(np, name), dtype, 8)
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
 def test_what_is_not_a_number_stays_so(dtype):
     assert np.isnan(evaluate("log", [np.nan, np.inf, -1.0], dtype)).all()
     assert evaluate("log", [0.0], dtype) == -np.inf

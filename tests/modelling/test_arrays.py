@@ -33,6 +33,16 @@ def assigned(a, b):
     return a
 
 
+def in_place(a, b):
+    result, table = a.copy(), np.exp(np.sin(b)).reshape(3, 4)
+    for row in table:
+        row /= row.sum()
+    np.maximum(result, 0.1, out=result)
+    np.add.at(result, [0, 0, 5], b[:3])
+    np.divide(result, 2 + np.sin(b), out=result, where=b > 0.1)
+    return result + table.ravel()
+
+
 def looked_up(a, b):
     if a.dtype == object:
         return p.lookup(a, 4 + 9 * b) + p.lookup(np.stack([a, b, a * b]), 1 + a[0])
@@ -57,7 +67,12 @@ OPERATIONS = [
     lambda a, b: np.stack([np.sin(one) * other + 0.3 for one, other in zip(a, b, strict=True)]) * 1.1,
     lambda a, b: np.sin(a) ** np.arange(SIZE) * (np.arange(SIZE) % 2),
     lambda a, b: np.subtract.outer(a, b).std(axis=1) + a.var(ddof=1) + np.std(b[:3]),
+    lambda a, b: np.nan_to_num(np.sqrt(np.sin(a) - 0.1), nan=2) + np.fmax(np.log(b - 0.1), -1),
+    lambda a, b: np.clip(a, 0.1, None) + np.where(np.round(b, 1), a, b) + b.round(2),
+    lambda a, b: np.logical_or(a > 0.1, np.logical_not(b > 0.2)).astype(float) * a,
+    lambda a, b: np.repeat(np.add.reduceat(a, [0, 2, 7]), 4) + np.expm1(np.sin(b)) + np.log1p(a * a),
     assigned,
+    in_place,
     looked_up,
 ]
 PROGRAMS = st.lists(

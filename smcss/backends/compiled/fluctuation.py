@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from smcss.backends.compiled import prior_density
-from smcss.backends.compiled.program import AROUND, CENTRE, OWN, REACH, SPREAD, Fluctuation
+from smcss.backends.compiled.growth_coordinate import AROUND, CENTRE, OWN, REACH, SPREAD, Fluctuation
 from smcss.backends.compiled.scale_pair import ScalePair
 from smcss.inference.constants import constants
 from smcss.inference.protocol import Floats, Integers, Paths

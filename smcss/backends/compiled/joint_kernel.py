@@ -22,25 +22,14 @@ from smcss.backends.compiled import (
 from smcss.backends.compiled.emitter import Emitter, Place, copy_table, places
 from smcss.backends.compiled.emitting import KernelInputs, laid_out
 from smcss.backends.compiled.fresh_noise import from_stored, stored_noise, to_stored
-from smcss.backends.compiled.program import (
-    CHANGE_BAR,
-    LARGEST_KEPT,
-    POSITION,
-    POSITION_BAR,
-    POWER,
-    GrowthCoordinate,
-    Layout,
-    Program,
-    argument,
-    is_ahead,
-    is_static,
-)
+from smcss.backends.compiled.growth_coordinate import CHANGE_BAR, POSITION, POSITION_BAR, GrowthCoordinate
+from smcss.backends.compiled.program import LARGEST_KEPT, POWER, Layout, Program, is_ahead, is_static
 from smcss.kernels import trajectory
 from smcss.kernels.compiling import Arguments, Kernel, Signature
 from smcss.kernels.control import Mutable, each, loop, subroutine, when
 from smcss.kernels.lanes import DOUBLES, SINGLES, WIDTH, Operand, Value, convert, where
 from smcss.kernels.memory import ColumnBlock, LaneTable, copy_rows, indexer, local_table, scratch
-from smcss.modelling.graph import COSTLY, STATE, STEP, Node, as_node, ordered
+from smcss.modelling.graph import COSTLY, STATE, STEP, Node, argument, as_node, ordered
 
 LOG_PRIOR, LOG_DENSITY, ACCEPTANCE = range(3)
 # What a call does before any trajectory: nothing; work out the density and the parameters at the position;

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from smcss.backends.compiled.emitter import Emitter
-from smcss.backends.compiled.program import argument
 from smcss.inference.laws import Family, Law
 from smcss.inference.prior import Prior
 from smcss.inference.protocol import Floats, Integers
@@ -18,7 +17,7 @@ from smcss.kernels.memory import LaneTable
 from smcss.modelling.derivative import adjoints
 from smcss.modelling.describing.functions import exp, log, logistic, maximum
 from smcss.modelling.formula import Formula
-from smcss.modelling.graph import Node, as_node
+from smcss.modelling.graph import Node, argument, as_node
 
 _TINY = 1e-36  # a normal number in single precision too
 _X, _A, _B, _C, _LOWER, _UPPER, _CENTRE, _SCALE = map(

@@ -11,17 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcss.backends.compiled.cancellation import without_cancellation
 from smcss.backends.compiled.centring import Centring
+from smcss.backends.compiled.growth_coordinate import (
+    POSITION,
+    Fluctuation,
+    GrowthCoordinate,
+    fluctuation_of,
+    growth_coordinates,
+)
 from smcss.backends.compiled.standard_noise import Standardised, guide_candidates, standardise
 from smcss.kernels.compiling import sources_digest
 from smcss.modelling import graph
 from smcss.modelling.derivative import adjoints, recording_loops
-from smcss.modelling.describing.functions import log, maximum, sqrt, where
+from smcss.modelling.describing.functions import log, where
 from smcss.modelling.equations import ARGUMENTS, Equations, arguments_of, column
 from smcss.modelling.formula import Formula
 from smcss.modelling.graph import (
     COLUMN,
-    CONSTANT,
     DATA,
     DRAWS,
     NOISE,
@@ -31,8 +38,8 @@ from smcss.modelling.graph import (
     STEP,
     Label,
     Node,
+    argument,
     as_node,
-    leaf,
     leaves,
     ordered,
     substituted,
@@ -60,10 +67,6 @@ def reached_by_noise(outputs: Iterable[Node], noisy_states: Iterable[Node]) -> s
     return reached
 
 
-def argument(label: str, size: int = 1) -> Node:
-    return leaf("argument", label, size)
-
-
 def log_failure(probability: Node) -> Node | None:
     """log(1 - probability) for a binomial draw, if it is at hand or is shared by particles and steps."""
     if probability.operation == "subtract":
@@ -85,14 +88,7 @@ class Layout(dict[Node, int]):
 #: An array that is larger is worked out again, since a table would hold it for every day.
 LARGEST_KEPT = 4096
 
-POSITION, POSITION_BAR, POWER = argument("position"), argument("position bar"), argument("power")
-# What a coefficient that shares with a fluctuation reads. See that module.
-AROUND, OWN, REACH, CENTRE, SPREAD = map(
-    argument, ("around", "own", "reach", "step's centre", "step's spread")
-)
-CHANGE_BAR = argument("change bar")
-# The covariates' effect around the knot of the coefficient that enters on the next day; and around day 1.
-COVARIATES_AHEAD, FIRST_COVARIATES = leaf("curve", "covariates ahead"), leaf("curve", "first covariates")
+POWER = argument("power")
 
 
 class LikelihoodTerm(NamedTuple):
@@ -110,46 +106,6 @@ class LikelihoodTerm(NamedTuple):
     @property
     def slope_places(self) -> list[Node]:
         return [argument(f"slope {place.label}", place.size) for place in self.arguments]
-
-
-class Fluctuation(NamedTuple):
-    """A state that is added to the log of transmission, and becomes `kept` × itself + `sd` × a noise term."""
-
-    state: Node
-    term: int
-    kept: float
-    sd: Node
-
-
-class GrowthCoordinate(NamedTuple):
-    """A coefficient is `shift + scale × POSITION`, less what a fluctuation's noise takes over."""
-
-    shift: Node
-    scale: Node
-    coefficient: Node
-    change: Node  # of that noise
-    log_ratio: Node  # the Jacobian, and the noise's prior over its position's
-    bars: dict[Node, Node]  # the leaves' adjoints, given POSITION_BAR for the coefficient's, and CHANGE_BAR
-
-    @property
-    def shares(self) -> bool:
-        return not self.change.is_number(0)
-
-
-def _growth_coordinate(shift: Node, scale: Node, fluctuation: Fluctuation | None = None) -> GrowthCoordinate:
-    if fluctuation:
-        shift = shift - fluctuation.sd * AROUND
-    coefficient, change, log_ratio = shift + scale * POSITION, as_node(0), log(scale)
-    if fluctuation:
-        reach = fluctuation.sd * REACH
-        together = sqrt(SPREAD * SPREAD + reach * reach)
-        surprise = (coefficient - CENTRE + reach * OWN) / together
-        noise = (reach * surprise + SPREAD * OWN) / together
-        change = noise - OWN
-        coefficient = coefficient - reach * change
-        log_ratio = log(scale * SPREAD / together) - 0.5 * change * (noise + OWN)
-    bars = adjoints([(coefficient, POSITION_BAR), (change, CHANGE_BAR), (log_ratio, 1)])
-    return GrowthCoordinate(shift, scale, coefficient, change, log_ratio, bars)
 
 
 class Program:
@@ -194,6 +150,8 @@ class Program:
             [*self.following, *self.fitted, self.noise_weight],
             {position: one.noise for position, one in moved.items()},
         )
+        if self.is_smooth:
+            moved_outputs = without_cancellation(moved_outputs)
         # The day as trajectories see it, whose noise is in other coordinates.
         self.hmc_states = [*self.states, *(one.slow_part for one in self.centrings)]
         self.hmc_initial = [*self.initial, *[as_node(0)] * len(moved)]
@@ -205,8 +163,14 @@ class Program:
             for rows in equations.groups
         ]
 
-        self.fluctuation = self._fluctuation() if self.is_smooth and equations.coordinates else None
-        self.growth_coordinate, self.intercept_coordinate = self._growth_coordinates(intercept)
+        self.fluctuation: Fluctuation | None = None
+        self.growth_coordinate: GrowthCoordinate | None = None
+        self.intercept_coordinate: GrowthCoordinate | None = None
+        if self.is_smooth and equations.coordinates:
+            self.fluctuation = fluctuation_of(equations, self.hmc_following, self.noise)
+            self.growth_coordinate, self.intercept_coordinate = growth_coordinates(
+                equations, self.fluctuation, intercept
+            )
         self.live, self.noisy = self._live_states(), self._noisy_states()
         self.own_live = [place for place in self.live if place < len(self.states)]
         self.bars = self._day_adjoints() if self.is_smooth else {}
@@ -284,47 +248,6 @@ class Program:
         slopes = {argument(f"given slope {i}", slope.size): slope for i, (_, slope) in enumerate(given)}
         terms = (place * node for place, (node, _) in zip(slopes, given, strict=True))
         return as_node(sum(terms)), slopes
-
-    def _fluctuation(self) -> Fluctuation | None:
-        """The first autoregression that the neutral coefficient makes up for, one for one."""
-        neutral, terms = self._equations.coordinates[1], {node: term for term, node in enumerate(self.noise)}
-        neutral_slopes = adjoints([(neutral, 1)])
-        for state, following in zip(self.states, self.hmc_following, strict=False):
-            if state not in neutral_slopes or len(noise := leaves([following], "noise")) != 1:
-                continue
-            slopes = adjoints([(following, 1)])
-            kept, sd = slopes.get(state, as_node(0)), slopes.get(noise[0], noise[0])
-            # The slope's graph does not cancel to a number, but if it is constant then any point shows it.
-            slope = Formula([neutral_slopes[state]])(lambda _: 0.5)[0]
-            share = float(Formula([kept])(float)[0]) if kept.within(CONSTANT) else 1.0
-            if abs(share) < 1 and sd.within(STATIC) and np.isclose(slope, -1):
-                return Fluctuation(state, terms[noise[0]], share, sd)
-        return None
-
-    def _growth_coordinates(self, intercept: str) -> tuple[GrowthCoordinate | None, GrowthCoordinate | None]:
-        """See docs/algorithms.md. The second is for the intercept, which has no earlier size to answer to."""
-        if not (self.is_smooth and self._equations.coordinates):
-            return None, None
-        size, neutral, time = self._equations.coordinates
-        if self.fluctuation:
-            neutral = substituted([neutral], {self.fluctuation.state: 0})[0]
-        day, lead = leaf("column", "day"), leaf("known", "lead")
-        # It is flat below one case a day, where counts do not pin it down.
-        level, time = log(1 + maximum(size, 0)), maximum(time, 1e-3)
-
-        def ahead(node: Node, leads: float) -> Node:
-            return substituted([node], {day: day + leads * lead})[0]
-
-        # A coefficient acts around its knot, where the size may also drift with the date itself.
-        growth = -(leaf("known", "gain") * level + (ahead(level, 1.5) - ahead(level, 0.5)) / lead)
-        later = _growth_coordinate(
-            ahead(neutral, 1) - COVARIATES_AHEAD + ahead(time, 1) * growth, ahead(time, 1), self.fluctuation
-        )
-        # `neutral` is a coefficient, and so is taken relative to the intercept.
-        first = neutral - FIRST_COVARIATES - time * (ahead(level, 0.5) - level) / lead
-        at_start = substituted([first, time], dict(zip(self.states, self.initial, strict=True)))
-        shift, scale = substituted(at_start, {leaf("parameter", intercept): 0})
-        return later, _growth_coordinate(shift, scale) if intercept and not neutral.is_number(0) else None
 
     def _live_states(self) -> list[int]:
         """Those that the posterior's density depends on."""

@@ -4,11 +4,8 @@ import numpy as np
 
 from smcss.backends.compiled.centring import CentredNoise
 from smcss.backends.compiled.choices import choose_program
-from smcss.backends.compiled.program import (
-    COVARIATES_AHEAD,
-    FIRST_COVARIATES,
-    Program,
-)
+from smcss.backends.compiled.growth_coordinate import COVARIATES_AHEAD, FIRST_COVARIATES
+from smcss.backends.compiled.program import Program
 from smcss.inference.constants import constants
 from smcss.inference.protocol import Floats
 from smcss.kernels.compiling import Signature, Values

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from smcss.backends.compiled.program import POSITION, LikelihoodTerm
+from smcss.backends.compiled.growth_coordinate import POSITION
+from smcss.backends.compiled.program import LikelihoodTerm
 from smcss.backends.compiled.schedule import DaySchedule
 from smcss.inference.protocol import Floats
 from smcss.kernels.compiling import Arguments, Signature, Values

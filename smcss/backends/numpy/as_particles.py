@@ -13,7 +13,7 @@ from smcss.inference.protocol import Floats
 from smcss.modelling import plain
 from smcss.modelling.equations import ARGUMENTS
 from smcss.modelling.formula import Formula
-from smcss.modelling.graph import DRAWS, NOISE, STATE, Node, leaf, ordered, substituted
+from smcss.modelling.graph import DRAWS, NOISE, STATE, Node, argument, ordered, substituted
 from smcss.modelling.instance import Instance
 from smcss.modelling.simulation import replicate
 
@@ -88,7 +88,7 @@ class _Layout:
                 if _needs_more(node, set(columns.values())):
                     columns[f"{series}_argument_{index}"] = node
         self.names, self.state_columns = tuple(columns), [list(columns).index(name) for name in names]
-        self.places = [leaf("argument", str(column)) for column in range(len(columns))]
+        self.places = [argument(str(column)) for column in range(len(columns))]
         self.step = Formula(list(columns.values()))
         known = {
             node: place

@@ -15,7 +15,7 @@ from smcss.modelling import graph, plain
 from smcss.modelling.describing.tracing import trace
 from smcss.modelling.formula import Formula
 from tests.modelling.probing import assert_gradient_is_the_slope, stored
-from tests.modelling.support import instance_of
+from tests.modelling.support import at_medians, instance_of
 
 PLACES, STEPS = 10, 24
 RATES = np.linspace(0.5, 3, PLACES)
@@ -119,6 +119,26 @@ def test_another_contact_matrix_has_the_same_kernels(size):
     other = Ages(contacts=np.random.default_rng(0).random((size, size)), kept=0.25, first=20)
     identities = {instance_of(one, np.ones((2, size))).equations.identity for one in (Ages, other)}
     assert len(identities) == 1
+
+
+def test_the_gradient_sees_a_few_infectious_people_among_many_millions():
+    class Country(smcss.Model):
+        beta = p.RandomWalk(p.LogNormal(0.4, 0.1), sd=0.1, knot_days=2)
+
+        def initial(self):
+            return {"I": [3.0] * 3}
+
+        def step(self, x):
+            hazard = self.beta / 3e8
+            risks = [1 - p.exp(-hazard * x.I[0]), -np.expm1(-hazard * x.I[1]), 1 - (1 - hazard) ** x.I[2]]
+            new = 3e8 * p.vector(risks)
+            return {"I": x.I + new, "new": new.sum()}
+
+        def observe(self, x):
+            return {"cases": p.Count(x.new, None)}
+
+    model = CompiledModel(instance_of(Country, [5, 4, 9, 12, 11]))
+    assert_gradient_is_the_slope(model, Paths(at_medians(model.instance, 1), model.no_noise(5, 1)))
 
 
 def test_each_entry_of_a_long_error_is_guided_by_its_own_count():

@@ -44,6 +44,17 @@ def assigns(self, x):
     x.I = 3
 
 
+def assigns_an_entry(self, x):
+    x.groups[0] += 1
+    return 1
+
+
+def changes_its_priors(self, x):
+    rates = self.rates
+    rates[0] *= 0.5
+    return rates.sum()
+
+
 def step_with(**changes):
     return lambda self, x: {k: v for k, v in (Sound.step(self, x) | changes).items() if v is not ...}
 
@@ -65,6 +76,10 @@ MISTAKES = {
     "a misspelt parameter": ({"factor": lambda m, x: m.recovry}, "no 'recovry'. Did you mean 'recovery'"),
     "a state on self": ({"factor": lambda m, x: m.S}, "self has no 'S'.*read from x"),
     "an assigned state": ({"factor": assigns}, "x.I cannot be assigned to. Return"),
+    "an assigned entry": ({"factor": assigns_an_entry}, r"into x.groups.* lost.*Write groups = x.groups"),
+    "a changed vector": ({"rates": [p.Beta(1, 2)] * 2, "factor": changes_its_priors}, r"self.rates.copy\(\)"),
+    "a mask": ({"factor": lambda m, x: x.groups[x.groups > 1]}, "In place of a mask, use where"),
+    "a plain out": ({"factor": lambda m, x: np.exp(x.groups, out=np.ones(3))}, r"plain numbers.*vector\(\)"),
     "a total on self": ({"total": 0, "factor": keeps_a_total}, "changes self.total.*Make it a state"),
     "a prior in step": ({"factor": lambda m, x: p.Beta(1, 2)}, "a prior is not.*declare each on the class"),
     "SciPy's prior": ({"recovery": stats.beta(1, 2)}, "Priors, curves and errors come from smcss.parts"),
@@ -145,6 +160,12 @@ def test_a_mistake_in_a_file(tmp_path, text, name, message):
         (tmp_path / "own.py").write_text(text, encoding="utf-8")
     with pytest.raises(smcss.InputError, match=message):
         blueprint_of(f"{tmp_path / 'own.py'}{name}")
+
+
+def test_the_toolkit_refuses_numpys_draws_too():
+    rng = np.random.default_rng(0)
+    with pytest.raises(smcss.InputError, match="other numbers each time"):
+        smcss.simulate_model(changed(population=1000, factor=lambda m, x: rng.gamma(10, 0.1)), 3)
 
 
 def window(model, column="new_cases", **settings):

@@ -84,10 +84,12 @@ def test_changing_a_vector_in_place_leaves_the_state_as_it_was():
         def step(self, x):
             v = x.v
             v[0] = 7
+            before = v
             v += 1
-            return {"level": x.v[0], "v": v}
+            return {"level": x.v[0], "v": v, "before": before}
 
-    assert [course(InPlace, 1)[name].item() for name in ("level", "v[0]", "v[1]")] == [1, 8, 3]
+    daily = course(InPlace, 1)
+    assert [daily[name].item() for name in ("level", "v[0]", "v[1]", "before[0]")] == [1, 8, 3, 7]
 
 
 def test_a_register_and_its_weights_delay_a_pulse():
@@ -101,6 +103,17 @@ def test_a_register_and_its_weights_delay_a_pulse():
     daily, density = course(Delayed, 20), stats.gamma(9, scale=2 / 3).pdf(np.arange(1, 21))
     np.testing.assert_allclose(daily["level"][:, 0], density / density.sum())
     assert list(daily) == ["level", "expected_y"]
+
+
+def test_each_of_several_delays_has_its_own_weights():
+    class Several(Seen):
+        def report(self, x):
+            return {"weights": p.delay_weights([2, 3, 4], 2, 3)}
+
+    daily = course(Several, 1)
+    density = stats.gamma(np.array([1, 2.25, 4]), scale=[2, 4 / 3, 1]).pdf([[1], [2], [3]])
+    weights = [[daily[f"weights[{day},{group}]"].item() for group in range(3)] for day in range(3)]
+    np.testing.assert_allclose(weights, density / density.sum(axis=0))
 
 
 def test_every_draw_is_its_own_and_one_in_initial_is_made_once():
