@@ -3,13 +3,14 @@
     python -m experiments.exactness.classic_outbreaks FOLDER [--only consett|school] [--particles N]
         [--seeds N] [--parts filters maxima posteriors reference] [--draws N]
 
-FOLDER has consett.csv and bsflu.csv. The peer is this repository's first release, taken from git. The
+FOLDER has consett.csv and bsflu.csv. The peer is the same model as a `BatchedModel`. The
 reference is a posterior by importance sampling with large filters, which owes nothing to SMC².
 """
 
 import argparse
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from scipy import special, stats
 
 import smcss
 from experiments.exactness.outbreak_models import OUTBREAKS, Outbreak
-from experiments.peers.releases import earlier_checkout, run_job
+from experiments.peers.batched_outbreaks import BATCHED
 
 _FILTER_PARTICLES, _REPEATS = 10_000, 5
 _PARTS = ("filters", "maxima", "posteriors", "reference")
@@ -43,22 +44,16 @@ def closely(outbreak: Outbreak, parameters: dict[str, float], counts: pd.Series)
 def filters(name: str, outbreak: Outbreak, counts: pd.Series) -> None:
     height = closely(outbreak, outbreak.published, counts)
     print(f"At the published parameters: {height}; published {outbreak.maximum}")
-    job = {"name": name, "parameters": outbreak.published, "counts": counts.tolist()}
-    peer = run_job(
-        earlier_checkout(),
-        "run_batched_outbreaks.py",
-        job | {"particles": _FILTER_PARTICLES, "repeats": _REPEATS},
-    )
-    median = np.median(peer["estimates"])
-    print(f"The first release's particle_filter: {peer['seconds']:.3f} s of CPU, median {median:.2f}")
-    model = outbreak.model(**outbreak.published)
-    for label, run in {
-        "log_likelihood": lambda seed: smcss.log_likelihood(model, counts, _FILTER_PARTICLES, seed),
-        "particle_filter": lambda seed: smcss.particle_filter(model, counts, seed=seed, progress=False),
-    }.items():
-        run(0)
-        seconds = timed(lambda run=run: [run(seed) for seed in range(_REPEATS)])[2] / _REPEATS
-        print(f"{label}: {seconds:.3f} s of CPU, {peer['seconds'] / seconds:.1f} times as fast; target 10")
+    model, batched = outbreak.model(**outbreak.published), BATCHED[name](**outbreak.published)
+
+    def seconds_of(run: Callable[..., object], model: object) -> float:
+        filtered = partial(run, model, counts, particles=_FILTER_PARTICLES, progress=False)
+        filtered()  # Compiles it.
+        return timed(lambda: [filtered(seed=seed) for seed in range(_REPEATS)])[2] / _REPEATS
+
+    for run in (smcss.log_likelihood, smcss.particle_filter):
+        ours, peer = seconds_of(run, model), seconds_of(run, batched)
+        print(f"{run.__name__}: {ours:.3f} s of CPU, {peer / ours:.1f} times as fast as in NumPy")
 
 
 def maxima(outbreak: Outbreak, counts: pd.Series, seeds: int) -> None:
@@ -68,10 +63,10 @@ def maxima(outbreak: Outbreak, counts: pd.Series, seeds: int) -> None:
         found, times, _ = timed(
             lambda seed=seed: smcss.if2(outbreak.model, box, counts, seed=seed, workers=1, progress=False)
         )
-        least, own = outbreak.maximum - outbreak.tolerance, found.log_likelihood
+        own = found.log_likelihood
         print(
-            f"IF2, seed {seed}: {closely(outbreak, found.estimate, counts)} in {times}; target {least:.2f} "
-            f"in 10 s. It reports {own:.2f} (standard error {own.standard_error:.2f})"
+            f"IF2, seed {seed}: {closely(outbreak, found.estimate, counts)} in {times}. "
+            f"It reports {own:.2f} (standard error {own.standard_error:.2f})"
         )
         for warning in found.warnings:
             print(f"  Warning: {warning}")
@@ -86,7 +81,7 @@ def posteriors(outbreak: Outbreak, counts: pd.Series, particles: int, seeds: int
             )
         )
         best = closely(outbreak, fit.best, counts)
-        print(f"SMC², seed {seed}: {times}; target 20 s. The best draw: {best}\n{fit!r}")
+        print(f"SMC², seed {seed}: {times}. The best draw: {best}\n{fit!r}")
 
 
 def reference(outbreak: Outbreak, counts: pd.Series, draws: int) -> None:

@@ -52,7 +52,6 @@ class Outbreak(NamedTuple):
     file: str
     published: dict[str, float]
     maximum: float
-    tolerance: float
     reference_particles: int
 
     @property
@@ -66,10 +65,6 @@ class Outbreak(NamedTuple):
 
 
 OUTBREAKS = {
-    "consett": Outbreak(
-        Consett, "consett.csv", {"Beta": 3.629, "rho": 0.0557, "eta": 0.6126}, -104.27, 0.5, 1000
-    ),
-    "school": Outbreak(
-        School, "bsflu.csv", {"Beta": 0.004399, "mu_I": 1.696, "rho": 0.8986}, -74.13, 1.0, 30_000
-    ),
+    "consett": Outbreak(Consett, "consett.csv", {"Beta": 3.629, "rho": 0.0557, "eta": 0.6126}, -104.27, 1000),
+    "school": Outbreak(School, "bsflu.csv", {"Beta": 0.004399, "mu_I": 1.696, "rho": 0.8986}, -74.13, 30_000),
 }

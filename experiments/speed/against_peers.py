@@ -51,7 +51,6 @@ class Row(NamedTuple):
     ours: str
     peer: str = ""
     ratio: str = ""
-    target: str = ""
 
 
 class Bench:
@@ -127,16 +126,9 @@ def times(ratio: float) -> str:
 
 def filters(bench: Bench) -> Iterator[Row]:
     large = bench.sized(65_536, 16_384)
-    for measure, batch, size, our_runs, their_runs, target in (
-        (
-            "Filter, 16 state particles, batched over 1,024 parameter values",
-            1024,
-            STATE_PARTICLES,
-            15,
-            60,
-            "300×",
-        ),
-        (f"One filter of {large:,} particles", 1, large, 5, 3, "8×"),
+    for measure, batch, size, our_runs, their_runs in (
+        ("Filter, 16 state particles, batched over 1,024 parameter values", 1024, STATE_PARTICLES, 15, 60),
+        (f"One filter of {large:,} particles", 1, large, 5, 3),
     ):
         theta, keys = bench.at_the_mean(batch), np.arange(batch)
         seconds, estimates = on_one_core(
@@ -149,7 +141,6 @@ def filters(bench: Bench) -> Iterator[Row]:
             f"{ours:.1f} ns",
             f"particles: {theirs:,.0f} ns",
             times(theirs / ours),
-            target,
         )
     bench.notes.append(
         f"The large filter's log likelihood: {estimates[0]:.2f}; particles' {peer['log_likelihood']:.2f}."
@@ -159,9 +150,8 @@ def filters(bench: Bench) -> Iterator[Row]:
 def posterior(bench: Bench) -> Iterator[Row]:
     ours, moments, draws = _our_posterior(bench)
     theirs = _nuts_posterior(bench, moments, draws)
-    target = "20×" if bench.options.region == "denver" else "10×"
     measure = f"Posterior with {EFFECTIVE_DRAWS} effective draws of its worst parameter; two cores"
-    yield Row(measure, ours.text, f"NUTS: {theirs.text}", times(theirs.seconds / ours.seconds), target)
+    yield Row(measure, ours.text, f"NUTS: {theirs.text}", times(theirs.seconds / ours.seconds))
 
 
 class Timing(NamedTuple):
@@ -288,7 +278,6 @@ def startup(bench: Bench) -> Iterator[Row]:
     yield Row(
         "`smcss --help`",
         f"{statistics.median(command('--help').seconds for _ in range(5)):.2f} s",
-        target="under 0.5 s",
     )
     with tempfile.TemporaryDirectory() as folder:
         fit = (
@@ -308,7 +297,6 @@ def startup(bench: Bench) -> Iterator[Row]:
     yield Row(
         "First compile",
         f"{cold.seconds - warm.seconds:.1f} s, {announced} a message",
-        target="under 40 s, with a message",
     )
 
 
@@ -324,7 +312,7 @@ def processor() -> str:
 
 
 def as_markdown(rows: list[Row], bench: Bench) -> str:
-    table = [("Measure", "smcss", "Peer", "Ratio", "Target"), ("---",) * 5, *rows]
+    table = [("Measure", "smcss", "Peer", "Ratio"), ("---",) * 4, *rows]
     versions = "; ".join(
         f"{user} with {', '.join(f'{name} {number}' for name, number in used.items())}"
         for user, used in bench.versions.items()

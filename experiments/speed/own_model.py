@@ -1,4 +1,4 @@
-"""The SIRS model of docs/own-model.md on a simulated year, against a BatchedModel in an earlier release.
+"""The SIRS model of docs/own-model.md on a simulated year, against the same model as a BatchedModel.
 
 python -m experiments.speed.own_model [--peer-days 56] [--particles 256]
 
@@ -12,16 +12,17 @@ import os
 import re
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import smcss
-from experiments.peers.releases import add_earlier, earlier_checkout, run_job
+from experiments.peers import batched_sirs
 
 ROOT = Path(__file__).resolve().parents[2]
-DAYS, POPULATION, REFERENCE_PARTICLES, SEEDS = 365, 1_000_000, 8192, 10
+DAYS, POPULATION = 365, 1_000_000
 TRUTH = {
     "beta_start": 0.3,
     "beta_sd": 0.08,
@@ -46,11 +47,15 @@ def timed_fit(table: pd.DataFrame, particles: int, seed: int) -> tuple[float, np
     return time.process_time() - began, np.array(draws)
 
 
-def peer_fit(checkout: Path, table: pd.DataFrame, particles: int, seed: int) -> tuple[float, np.ndarray]:
-    job = {"cases": table["new_cases"].tolist(), "weekdays": table["date"].dt.day_of_week.tolist()}
-    job |= {"population": POPULATION, "particles": particles, "seed": seed}
-    seconds, draws = run_job(checkout, "run_batched_sirs.py", job)
-    return seconds, np.array(draws)
+def peer_fit(table: pd.DataFrame, particles: int, seed: int) -> tuple[float, np.ndarray]:
+    """As `timed_fit`. Most of the peer's parameters are logs already."""
+    model = partial(batched_sirs.SIRS, population=POPULATION, weekdays=table["date"].dt.day_of_week.tolist())
+    prior, cases = smcss.distributions.StructDist(batched_sirs.LAWS), table["new_cases"].tolist()
+    began = time.process_time()
+    posterior = smcss.smc2(model, prior, cases, particles=particles, seed=seed, progress=False).posterior
+    draws = {name: posterior[name].values[0] for name in batched_sirs.LAWS}
+    draws |= {name: np.log(draws[name]) for name in ("recovery", "reporting")}
+    return time.process_time() - began, np.array(list(draws.values()))
 
 
 def described(fits: list[tuple[float, np.ndarray]], reference: np.ndarray) -> dict[str, float]:
@@ -65,10 +70,11 @@ def described(fits: list[tuple[float, np.ndarray]], reference: np.ndarray) -> di
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add_earlier(parser)
     parser.add_argument("--peer-days", type=int, default=56)
     parser.add_argument("--peer-seeds", type=int, default=2)
     parser.add_argument("--particles", type=int, default=256)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--reference-particles", type=int, default=8192)
     given = parser.parse_args()
     drawn = smcss.simulate(DAYS, model=sirs(), fixed=TRUTH, population=POPULATION, seed=1)
     year = drawn[drawn.published].to_dataframe().reset_index()
@@ -83,14 +89,11 @@ def main() -> None:
         )
         rows, references = {}, {}
         for label, table in (("year", year), ("first days", early)):
-            references[label] = timed_fit(table, REFERENCE_PARTICLES, SEEDS)[1]
-            fits = [timed_fit(table, given.particles, seed) for seed in range(SEEDS)]
+            references[label] = timed_fit(table, given.reference_particles, given.seeds)[1]
+            fits = [timed_fit(table, given.particles, seed) for seed in range(given.seeds)]
             rows[f"Model, {label}"] = described(fits, references[label])
         print(f"The year with the default particles: {timed_fit(year, None, 0)[0]:.1f} s.", flush=True)
-    fits = [
-        peer_fit(earlier_checkout(given.earlier), early, given.particles, seed)
-        for seed in range(given.peer_seeds)
-    ]
+    fits = [peer_fit(early, given.particles, seed) for seed in range(given.peer_seeds)]
     rows["BatchedModel, first days"] = peer = described(fits, references["first days"])
     print(pd.DataFrame(rows).T.round(3).to_string())
     whole = peer["seconds"] * DAYS / given.peer_days

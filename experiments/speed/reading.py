@@ -3,6 +3,7 @@
     python -m experiments.speed.reading [--regions 3334] [--days 1200]
 
 The file is read at a quarter, half and all of its size. Reading is linear if the time per row holds.
+Times are CPU seconds.
 """
 
 import argparse
@@ -35,9 +36,9 @@ def write_counties(path: Path, regions: int, days: int) -> None:
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
+    start = time.process_time()
     result = work(*arguments)
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def main() -> None:

@@ -86,14 +86,16 @@ def workers(regions: int, particles: int) -> None:
     )
 
 
-def published(authors: Path, particles: int) -> None:
-    """Fit every state and Colorado county in the authors' files, then add their last day."""
+def published(authors: Path, particles: int, every: int) -> None:
+    """Fit the states and the Colorado counties of the authors' files, then add their last day."""
     files = {"states": authors / STATE_COUNTS, "counties": authors / COUNTY_COUNTS}
     last_days = {name: smcss.read_counts(file).to_frame()["date"].max() for name, file in files.items()}
     warnings.filterwarnings("ignore", r"\d+ regions? failed")  # They are listed below.
     for name, file in files.items():
         folder, eve = OUTPUT / f"{name}-{particles}", last_days[name] - pd.Timedelta(days=1)
-        fit = cost_of(smcss.fit_regions, file, folder, end=eve, particles=particles, overwrite=True)
+        chosen = list(smcss.read_counts(file))[::every]
+        options = {"regions": chosen, "end": eve, "particles": particles, "overwrite": True}
+        fit = cost_of(smcss.fit_regions, file, folder, **options)
         run = smcss.open_run(folder)
         fitted = run.regions
         update = cost_of(run.update, file)
@@ -174,6 +176,7 @@ def main() -> None:
             command.add_argument(f"--{name}", type=int, default=size, help="default: %(default)s")
         if benchmark is published:
             command.add_argument("authors", type=Path, help="the folder of the authors' CSV files")
+            command.add_argument("--every", type=int, default=1, help="take every Nth region")
     given = vars(parser.parse_args())
     try:
         compile_kernels()

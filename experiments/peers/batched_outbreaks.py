@@ -1,8 +1,5 @@
-"""The outbreak models as `BatchedModel`s, timed under the first release. A job arrives as JSON."""
+"""The models of exactness/outbreak_models.py as `BatchedModel`s, in plain NumPy."""
 
-import json
-import sys
-import time
 from typing import Any
 
 import numpy as np
@@ -46,18 +43,4 @@ class School(smcss.BatchedModel):
         return y * np.log(mean) - mean - gammaln(y + 1)
 
 
-def main() -> None:
-    job = json.load(sys.stdin)
-    model = {"consett": Consett, "school": School}[job["name"]](**job["parameters"])
-    smcss.particle_filter(model, job["counts"], particles=100, progress=False)
-    began = time.process_time()
-    fits = [
-        smcss.particle_filter(model, job["counts"], particles=job["particles"], seed=seed, progress=False)
-        for seed in range(job["repeats"])
-    ]
-    seconds = (time.process_time() - began) / len(fits)
-    json.dump({"seconds": seconds, "estimates": [fit.log_likelihood for fit in fits]}, sys.stdout)
-
-
-if __name__ == "__main__":
-    main()
+BATCHED = {"consett": Consett, "school": School}

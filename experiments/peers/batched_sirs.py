@@ -1,11 +1,7 @@
-"""The SIRS model of docs/own-model.md as a BatchedModel, for whichever smcss is on the path.
+"""The SIRS model of docs/own-model.md as a BatchedModel, in plain NumPy.
 
 The walk of transmission is a hidden state, which suits its sampler far better than 53 more parameters.
 """
-
-import json
-import sys
-import time
 
 import numpy as np
 from particles import distributions as dists
@@ -13,7 +9,6 @@ from scipy.special import gammaln, softmax, xlogy
 
 import smcss
 
-job = json.load(sys.stdin)
 LAWS = {
     "log_start": dists.Normal(np.log(0.3), 0.3),
     "log_sd": dists.Normal(np.log(0.12), 0.4),
@@ -26,10 +21,12 @@ LAWS = {
 
 
 class SIRS(smcss.BatchedModel):
+    """Beside the parameters in `LAWS`, it takes the `population` and each day's number in `weekdays`."""
+
     def initial(self, size, rng):
         first = np.exp(self.log_first) + np.zeros(size)
         return self.step(
-            0, {"S": job["population"] - first, "I": first, "next": self.log_start + np.zeros(size)}, rng
+            0, {"S": self.population - first, "I": first, "next": self.log_start + np.zeros(size)}, rng
         )
 
     def step(self, t, state, rng):
@@ -37,21 +34,12 @@ class SIRS(smcss.BatchedModel):
         if t % 7 == 0:
             knot, following = following, following + np.exp(self.log_sd) * rng.standard_normal(len(S))
         beta = np.exp(knot + (following - knot) * (t % 7 / 7))
-        new = -S * np.expm1(-beta * rng.gamma(100, 0.01, len(S)) * ill / job["population"])
-        S, ill = S - new + (job["population"] - S - ill) / 300, (1 - self.recovery) * ill + new
+        new = -S * np.expm1(-beta * rng.gamma(100, 0.01, len(S)) * ill / self.population)
+        S, ill = S - new + (self.population - S - ill) / 300, (1 - self.recovery) * ill + new
         return {"S": S, "I": ill, "new": new, "knot": knot, "next": following}
 
     def log_likelihood(self, t, state, y):
         factors = 7 * softmax([getattr(self, f"weekday_{day}") for day in range(7)], axis=0)
-        mean, phi = factors[job["weekdays"][t]] * self.reporting * state["new"], np.exp(self.log_phi)
+        mean, phi = factors[self.weekdays[t]] * self.reporting * state["new"], np.exp(self.log_phi)
         ways = gammaln(y + phi) - gammaln(phi) - gammaln(y + 1)
         return ways + phi * self.log_phi + xlogy(y, mean) - (y + phi) * np.log(mean + phi)
-
-
-began = time.process_time()
-fit = smcss.smc2(
-    SIRS, dists.StructDist(LAWS), job["cases"], particles=job["particles"], seed=job["seed"], progress=False
-)
-draws = {name: fit.posterior[name].values[0] for name in LAWS}
-draws |= {name: np.log(draws[name]) for name in ("recovery", "reporting")}
-json.dump([time.process_time() - began, [values.tolist() for values in draws.values()]], sys.stdout)
