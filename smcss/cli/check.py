@@ -30,6 +30,7 @@ def check(ctx: click.Context, /, data: tuple[str, ...], config: str | None, **op
     """
     from smcss.reading import prepare
     from smcss.reading.counts.entries import said_once
+    from smcss.reading.counts.printing import printed_strata
 
     counts = read_from_options(data, options, config=config)
     say(counts.notes)
@@ -46,7 +47,7 @@ def check(ctx: click.Context, /, data: tuple[str, ...], config: str | None, **op
             failed += 1
             continue
         # Bytes, so that the table is UTF-8 with plain line ends whatever the console's code page.
-        for place, (label, part) in enumerate(counts.by_stratum(series).items()):
+        for place, (label, part) in enumerate(printed_strata(series, counts.series, counts.options).items()):
             text = _as_csv(part, label, counts, header=not written and not place)
             click.echo(text.encode(), file=sys.stdout, nl=False)
         written += 1
@@ -63,7 +64,8 @@ def _as_csv(series: RegionCounts, stratum: str, counts: Counts, header: bool) ->
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    from smcss.reading import printed_columns, printed_marks, spreadsheet_safe
+    from smcss.reading import spreadsheet_safe
+    from smcss.reading.counts.printing import printed_columns, printed_marks, printed_series, strata_columns
     from smcss.reading.counts.signals import MEASURES
 
     def line(*cells: str) -> str:
@@ -73,13 +75,13 @@ def _as_csv(series: RegionCounts, stratum: str, counts: Counts, header: bool) ->
 
     columns = printed_columns(series, MEASURES, counts.options)
     columns["population"] = np.full(len(series.dates), series.population or np.nan)
-    others = [name for name in counts.printed_series if name not in MEASURES]
+    others = [name for name in printed_series(counts.series, counts.options) if name not in MEASURES]
     columns |= printed_columns(series, others, counts.options)
     columns |= printed_marks(series, counts.options)
     listed = np.any([series.published(name).listed for name in series.signals], axis=0)
     # Arrow formats millions of rows many times faster than Python does.
     cells = [pa.array(series.dates[listed]).cast(pa.string())]
-    if counts.strata_columns:
+    if strata_columns(counts.options):
         cells.append(pa.array([line(stratum) if stratum else ""] * listed.sum(), pa.string()))
     for values in (column[listed] for column in columns.values()):
         if np.all(np.nan_to_num(values) % 1 == 0) and not np.any(np.abs(values) > 1e18):
@@ -88,5 +90,5 @@ def _as_csv(series: RegionCounts, stratum: str, counts: Counts, header: bool) ->
             cells.append(pa.array(["" if np.isnan(value) else f"{value:.15g}" for value in values]))
     rows = pc.binary_join_element_wise(*cells, pa.scalar(",", pa.string()), null_handling="replace")
     start = line(series.name) + ","
-    top = line("region", "date", *counts.strata_columns, *columns) + "\n" if header else ""
+    top = line("region", "date", *strata_columns(counts.options), *columns) + "\n" if header else ""
     return top + "".join(f"{start}{row}\n" for row in rows.to_pylist())

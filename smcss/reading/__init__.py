@@ -10,8 +10,6 @@ from smcss.reading.counts.mapping import (
     UnknownRegionError,
     find_region,
     matching_regions,
-    printed_columns,
-    printed_marks,
 )
 from smcss.reading.counts.merge import merge
 from smcss.reading.counts.prepare import prepare
@@ -47,8 +45,6 @@ __all__ = [
     "merge",
     "place",
     "prepare",
-    "printed_columns",
-    "printed_marks",
     "read_again",
     "read_counts",
     "read_covariates_of",

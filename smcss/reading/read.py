@@ -20,7 +20,7 @@ from smcss.reading.assembly.gather import select
 from smcss.reading.assembly.joins import CovariateTable, as_population, read_covariates
 from smcss.reading.assembly.steps import populations_of, read_files
 from smcss.reading.columns.naming import region_called
-from smcss.reading.counts.mapping import Counts
+from smcss.reading.counts.mapping import Counts, narrowed, with_populations
 from smcss.reading.counts.region import RegionCounts
 from smcss.reading.counts.reports import Gaps
 from smcss.reading.counts.signals import DatedBy
@@ -239,7 +239,7 @@ def _with_population(counts: Counts, options: ReadOptions) -> Counts:
         for name in counts
     ]
     found = populations_of(regions, {name: [] for name in counts}, options, Log())
-    return counts.with_populations(found.values, found.problems, options.population, found.by_stratum)
+    return with_populations(counts, found.values, found.problems, options.population, found.by_stratum)
 
 
 def _narrowed(
@@ -248,7 +248,7 @@ def _narrowed(
     if not options.regions and last is None and as_of is None:
         return counts
     names = select(list(counts), options, counts.aliases) if options.regions else None
-    return counts.narrowed(names, last, as_of)
+    return narrowed(counts, names, last, as_of)
 
 
 def _interpret_population(options: ReadOptions) -> ReadOptions:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smcss.errors import InputError, did_you_mean
-from smcss.names import group_of, label_of
+from smcss.reading.counts.printing import printed_columns, printed_marks, printed_strata, strata_columns
 from smcss.reading.counts.region import RegionCounts
-from smcss.reading.counts.signals import MEASURES, Observed, in_order
-from smcss.reading.options import WITH_COLUMN_OPTION, ReadOptions
+from smcss.reading.counts.signals import MEASURES
+from smcss.reading.options import ReadOptions
 from smcss.reading.text import fold, plain_code, plural, quoted
 from smcss.terminal import printable
 
@@ -67,54 +67,6 @@ def find_region(name: str, known: Iterable[str], aliases: Aliases | None = None)
         hint = did_you_mean(name, known) or did_you_mean(name, others)
         raise UnknownRegionError(f"There is no region {name!r}.{hint or f' The data have {quoted(known)}.'}")
     return matches[0]
-
-
-def _build_narrowed(
-    build: Builder, end: np.datetime64 | None, as_of: np.datetime64 | None, name: str
-) -> tuple[RegionCounts, dict[str, str]]:
-    series, unmatched = build(name)
-    series = series if as_of is None else series.as_of(as_of)
-    return series if end is None else series.until(end), unmatched
-
-
-def printed_columns(
-    series: RegionCounts, names: Iterable[str], options: ReadOptions
-) -> dict[str, np.ndarray]:
-    """The columns that `smcss check` gives to these series; blank for one that the region lacks."""
-    columns: dict[str, np.ndarray] = {}
-    blank = np.full(len(series.dates), np.nan)
-    for name in names:
-        signal = series.signals.get(name) or Observed(
-            options.record_of(name).law, blank, np.zeros(len(blank))
-        )
-        sizes = blank if signal.sizes is None else signal.sizes
-        if signal.kind == "survey":
-            columns |= {f"{name}_positive": signal.values, f"{name}_sampled": sizes}
-            columns[f"{name}_days"] = np.where(signal.spans > 0, signal.spans, np.nan)
-            columns[name] = signal.values / sizes
-        elif signal.kind == "concentration":
-            columns |= {name: signal.values, f"{name}_population": sizes}
-        else:
-            values = series.with_backlog(name) if name in series.signals else blank
-            # Half a limit is no count.
-            values = values if signal.limits is None else np.where(np.isnan(signal.limits), values, np.nan)
-            columns[f"new_{name}" if name in WITH_COLUMN_OPTION and signal.kind == "count" else name] = values
-    return columns
-
-
-def printed_marks(series: RegionCounts, options: ReadOptions) -> dict[str, np.ndarray]:
-    """The limits and the coverage of each series that has any, in any region."""
-    columns, blank = {}, np.full(len(series.dates), np.nan)
-    for table in options.schema.tables:
-        for name, schema in table.series.items():
-            signal = series.signals.get(name)
-            if schema.has_limits:
-                columns[f"{name}_limit"] = blank if signal is None or signal.limits is None else signal.limits
-            if schema.has_coverage:
-                columns[f"{name}_coverage"] = (
-                    blank if signal is None or signal.coverage is None else signal.coverage
-                )
-    return columns
 
 
 class Counts(Mapping[str, RegionCounts]):
@@ -171,60 +123,17 @@ class Counts(Mapping[str, RegionCounts]):
         series, unmatched = self._build(self._known(name))
         return replace(series, warnings=(*series.warnings, *unmatched.values()))
 
-    def narrowed(
-        self, names: list[str] | None, end: np.datetime64 | None, as_of: np.datetime64 | None = None
-    ) -> Counts:
-        """These regions, or all, up to `end` and as known on `as_of`."""
-        options = self.options if names is None else replace(self.options, regions=tuple(names))
-        build = partial(_build_narrowed, self._build, end, as_of)
-        names = list(self) if names is None else names
-        return Counts(names, build, options, self.notes, self.warnings, self.aliases, self.series)
-
-    def with_populations(
-        self,
-        values: Mapping[str, float],
-        problems: Mapping[str, str],
-        given: object,
-        by_stratum: Mapping[str, dict[str, float]],
-    ) -> Counts:
-        """These counts with other populations, which came from `given`. `problems` say why one has none."""
-
-        def build(name: str) -> tuple[RegionCounts, dict[str, str]]:
-            series, unmatched = self._build(name)
-            unmatched.pop("population", None)
-            if name in problems:
-                unmatched["population"] = problems[name]
-            populations = by_stratum.get(name, series.populations)
-            return replace(series, population=values.get(name), populations=populations), unmatched
-
-        options = replace(self.options, population=given, population_column=None)
-        return Counts(self, build, options, self.notes, self.warnings, self.aliases, self.series)
-
-    @property
-    def strata_columns(self) -> list[str]:
-        """The header under which tables have the strata, if any were kept."""
-        return [name for table in self.options.schema.tables if (name := table.strata_column)][:1]
-
-    @property
-    def printed_series(self) -> list[str]:
-        """Those that have a column in tables. Entries share one, where each stratum has its own rows."""
-        return in_order(map(group_of, self.series)) if self.strata_columns else list(self.series)
-
-    def by_stratum(self, series: RegionCounts) -> dict[str, RegionCounts]:
-        """A region's rows in tables. The series that are of no stratum have the label ""."""
-        labels = dict.fromkeys(label_of(name) for name in self.series) if self.strata_columns else [None]
-        return {label or "": series.in_stratum(label) if self.strata_columns else series for label in labels}
-
     def to_frame(self) -> pd.DataFrame:
         """A row for each region and day: the columns of `smcss check` with their spans, then covariates."""
         import pandas as pd
 
         frames = []
-        for label, series in (part for name in self for part in self.by_stratum(self.inspect(name)).items()):
+        regions = (printed_strata(self.inspect(name), self.series, self.options) for name in self)
+        for label, series in (stratum for strata in regions for stratum in strata.items()):
             columns = {
                 "region": series.name,
                 "date": series.dates.astype("datetime64[ns]"),
-                **dict.fromkeys(self.strata_columns, label),
+                **dict.fromkeys(strata_columns(self.options), label),
                 **printed_columns(series, MEASURES, self.options),
                 "population": np.nan if series.population is None else series.population,
                 "case_span": series.case_spans,
@@ -249,3 +158,42 @@ class Counts(Mapping[str, RegionCounts]):
     @printable
     def __repr__(self) -> str:
         return "\n  ".join([f"<Counts of {plural(len(self), 'region')}: {quoted(list(self))}>", *self.notes])
+
+
+def _build_narrowed(
+    build: Builder, end: np.datetime64 | None, as_of: np.datetime64 | None, name: str
+) -> tuple[RegionCounts, dict[str, str]]:
+    series, unmatched = build(name)
+    series = series if as_of is None else series.as_of(as_of)
+    return series if end is None else series.until(end), unmatched
+
+
+def narrowed(
+    counts: Counts, names: list[str] | None, end: np.datetime64 | None, as_of: np.datetime64 | None
+) -> Counts:
+    """These regions, or all, up to `end` and as known on `as_of`."""
+    options = counts.options if names is None else replace(counts.options, regions=tuple(names))
+    build = partial(_build_narrowed, counts._build, end, as_of)
+    names = list(counts) if names is None else names
+    return Counts(names, build, options, counts.notes, counts.warnings, counts.aliases, counts.series)
+
+
+def with_populations(
+    counts: Counts,
+    values: Mapping[str, float],
+    problems: Mapping[str, str],
+    given: object,
+    by_stratum: Mapping[str, dict[str, float]],
+) -> Counts:
+    """These counts with other populations, which came from `given`. `problems` say why one has none."""
+
+    def build(name: str) -> tuple[RegionCounts, dict[str, str]]:
+        series, unmatched = counts._build(name)
+        unmatched.pop("population", None)
+        if name in problems:
+            unmatched["population"] = problems[name]
+        populations = by_stratum.get(name, series.populations)
+        return replace(series, population=values.get(name), populations=populations), unmatched
+
+    options = replace(counts.options, population=given, population_column=None)
+    return Counts(counts, build, options, counts.notes, counts.warnings, counts.aliases, counts.series)
