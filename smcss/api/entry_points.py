@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from smcss.api.arguments import CountsLike, OwnModel, Population
 from smcss.api.fit import Fit
 from smcss.api.model_fit import ModelFit
 from smcss.api.panel_fit import PanelFit, open_panel
@@ -24,14 +25,14 @@ from smcss.store.region_file import PANEL, unpack
 
 
 def fit(
-    counts: Any,
+    counts: CountsLike,
     region: str | None = None,
     *,
     covariates: str | Sequence[str] | None = None,
     end: DayLike | None = None,
-    population: Any = None,
+    population: "Population | None" = None,
     config: Config = None,
-    model: Any = None,
+    model: OwnModel | None = None,
     method: str = "smc2",
     seed: int = 0,
     particles: int | None = None,
@@ -65,14 +66,14 @@ def fit(
 
 
 def particles_model(
-    counts: Any,
+    counts: CountsLike,
     region: str | None = None,
     *,
     covariates: str | Sequence[str] | None = None,
     end: DayLike | None = None,
-    population: Any = None,
+    population: "Population | None" = None,
     config: Config = None,
-    model: Any = None,
+    model: OwnModel | None = None,
     **settings: Any,
 ) -> Any:
     """The model that `fit` would use, for the `particles` library: its class, its prior and its data."""
@@ -89,7 +90,7 @@ def particles_model(
 
 
 def load(
-    path: PathLike, region: str | None = None, *, model: Any = None, prior: Any = None
+    path: PathLike, region: str | None = None, *, model: object = None, prior: object = None
 ) -> Fit | ModelFit | PanelFit:
     """Open a stored fit: a run's folder, or a NetCDF file.
 
@@ -111,11 +112,11 @@ def load(
 
 
 def as_counts(
-    counts: Any,
-    regions: Any,
+    counts: CountsLike,
+    regions: str | Sequence[str] | None,
     covariates: str | Sequence[str] | None,
     end: DayLike | None,
-    population: Any,
+    population: "Population | None",
     model: Blueprint | None,
     config: Config,
     keywords: dict[str, Any],
@@ -130,14 +131,14 @@ def as_counts(
 
 
 def one_region(
-    counts: Any,
+    counts: CountsLike,
     region: str | None,
     covariates: str | Sequence[str] | None,
     end: DayLike | None,
-    population: Any,
+    population: "Population | None",
     config: Config,
     choices: dict[str, Any],
-    model: Any,
+    model: OwnModel | None,
 ) -> tuple[RegionCounts, Request]:
     own = blueprint_of(model)
     if choices.get("pool"):

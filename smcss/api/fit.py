@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from smcss.api import datasets
+from smcss.api.arguments import CountsLike
 from smcss.api.summary import summary_html, summary_lines
 from smcss.api.view import FitView
 from smcss.errors import InputError
@@ -19,14 +20,17 @@ from smcss.fitting.assumptions import assumptions_of
 from smcss.fitting.findings import findings_of
 from smcss.fitting.headline import Headline
 from smcss.fitting.late_reports.recent import checked_days, recent_counts
+from smcss.fitting.request import Masks
 from smcss.fitting.result import update_region
+from smcss.forecasting.dated import ByDate, Covariates
 from smcss.forecasting.forecast import Forecast
 from smcss.forecasting.nowcast import Nowcast
-from smcss.forecasting.scenario import Scenario, checked_draws
+from smcss.forecasting.scenario import Scenario, Stay, checked_draws
 from smcss.forecasting.vaccination import Campaign
 from smcss.reading import RegionCounts, matching_regions, read_again
 from smcss.reading.counts.continuity import check_continues, days_with_rows
 from smcss.reading.days import DayLike
+from smcss.reading.read import Source
 from smcss.store import netcdf
 from smcss.store.manifest import Entry
 from smcss.store.netcdf import PathLike
@@ -93,16 +97,16 @@ class Fit(FitView):
 
     def update(
         self,
-        counts: Any = None,
+        counts: "CountsLike | None" = None,
         *,
         end: DayLike | None = None,
-        mask_cases: Any = None,
-        mask_deaths: Any = None,
-        mask: Any = None,
+        mask_cases: Masks | None = None,
+        mask_deaths: Masks | None = None,
+        mask: Mapping[str, Masks] | None = None,
         as_of: DayLike | None = None,
-        prevalence: Any = None,
-        serology: Any = None,
-        wastewater: Any = None,
+        prevalence: "Source | None" = None,
+        serology: "Source | None" = None,
+        wastewater: "Source | None" = None,
         progress: bool = True,
         **reading: Any,
     ) -> "Fit":
@@ -130,13 +134,13 @@ class Fit(FitView):
         self,
         days: int = 28,
         *,
-        transmission: Mapping[Any, float] | None = None,
-        covariates: Any = None,
+        transmission: ByDate | None = None,
+        covariates: Covariates | None = None,
         trend_half_life: float | str | None = None,
         forecaster: str | None = None,
-        length_of_stay: float | str | tuple[float, float] | None = None,
+        length_of_stay: Stay | None = None,
         capacity: float | None = None,
-        vaccinate: Mapping[Any, float] | None = None,
+        vaccinate: ByDate | None = None,
         efficacy: float | None = None,
         reproduction_number: float | str | None = None,
         draws: int = Scenario.draws,
@@ -205,7 +209,7 @@ class Fit(FitView):
     def _repr_html_(self) -> str:
         return summary_html(Entry.of(self._state), self._state.request.sampler, self.parameters.to_pandas())
 
-    def _own(self, counts: Any, end: DayLike | None, newer: dict[str, Any]) -> RegionCounts:
+    def _own(self, counts: "CountsLike | None", end: DayLike | None, newer: dict[str, Any]) -> RegionCounts:
         if isinstance(counts, RegionCounts):
             if not matching_regions(counts.name, [self.region, *self._state.counts.aliases]):
                 raise InputError(

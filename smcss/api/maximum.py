@@ -118,9 +118,9 @@ class Profile:
         self._name, self._parameter, self._level = search.units[0].labels.model, parameter, level
         self._points = _table(names, ends, afresh)
         values = ends[names.index(parameter)]
-        self._from_scale: Any
-        to_scale, self._from_scale = (np.log, np.exp) if values[0] > 0 else (np.array, np.array)
-        self._adjusted = adjusted_profile(to_scale(values), np.array(afresh), level)
+        self._is_in_logs = bool(values[0] > 0)
+        positions = np.log(values) if self._is_in_logs else values
+        self._adjusted = adjusted_profile(positions, np.array(afresh), level)
         self._positive = _assumed_positive(search)
         best = int(np.argmax(afresh))
         self._warnings = _search_warnings(search, blocks, ends[:, [best]], afresh[best])
@@ -191,6 +191,9 @@ class Profile:
             f"estimate: {self.estimate:.4g}; {100 * self._level:g}% interval: {lower:.4g} to {upper:.4g}",
         ]
         return _with_notes(lines, self._positive, self._warnings)
+
+    def _from_scale(self, positions: Floats | float) -> Floats:
+        return np.asarray(np.exp(positions) if self._is_in_logs else positions)
 
 
 def _ends(blocks: list[BlockOfSearches]) -> Floats:

@@ -1,6 +1,5 @@
 """A fit of your own model to a plain series, as users hold it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +17,10 @@ from smcss.fitting.progress import announce
 from smcss.fitting.request import FILTER, PMMH, whole_number
 from smcss.fitting.result import FitState
 from smcss.fitting.series.binding import SeriesSource
+from smcss.fitting.series.observations import Times
+from smcss.fitting.series.reading import SeriesData
 from smcss.fitting.series.updating import update_series
-from smcss.forecasting.dated import time_reader
+from smcss.forecasting.dated import ByDate, time_reader
 from smcss.forecasting.vaccination import Campaign
 from smcss.forecasting.what_if.replay import described_by
 from smcss.inference.weights import STATISTICS
@@ -94,7 +95,7 @@ class ModelFit(FitView):
         """Reasons not to trust some of the results; empty if none were found. It runs the smoother."""
         return list(self._state.warnings)
 
-    def update(self, new_data: Any, *, model: Any = None, progress: bool = True) -> "ModelFit":
+    def update(self, new_data: SeriesData, *, model: object = None, progress: bool = True) -> "ModelFit":
         """A new fit that has also seen `new_data`.
 
         If they only add to the past, it equals a fit to all the data from the same seed.
@@ -109,12 +110,12 @@ class ModelFit(FitView):
 
     def forecast(
         self,
-        steps: Any,
+        steps: Times,
         *,
         draws: int = 1000,
         seed: int = 0,
-        model: Any = None,
-        vaccinate: Mapping[Any, float] | None = None,
+        model: object = None,
+        vaccinate: ByDate | None = None,
         efficacy: float | None = None,
     ) -> Simulation:
         """States and observations at later times: their number or labels.

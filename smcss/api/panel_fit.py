@@ -17,6 +17,7 @@ from smcss.fitting.panel.units import is_panel
 from smcss.fitting.progress import announce
 from smcss.fitting.request import Sampler
 from smcss.fitting.result import FitState, run_sampler
+from smcss.fitting.series.reading import SeriesData
 from smcss.fitting.smoothing import Estimates
 from smcss.reading.text import listing, plural
 from smcss.runs.executor import Compute, on_one_cluster
@@ -118,7 +119,7 @@ class PanelFit(Mapping[Hashable, ModelFit]):
 
     def update(
         self,
-        new_data: Mapping[Hashable, Any],
+        new_data: Mapping[Hashable, SeriesData],
         *,
         client: "Client | None" = None,
         workers: int | None = None,
@@ -147,9 +148,6 @@ class PanelFit(Mapping[Hashable, ModelFit]):
     def save(self, path: netcdf.PathLike, overwrite: bool = False) -> None:
         """Write the results and the sampler's state to one NetCDF file, which `smcss.load` opens."""
         netcdf.write(path, pack_panel(self._state, self._unit_states), overwrite)
-
-    def what_if(self, *_: object, **__: object) -> NoReturn:
-        raise InputError("A panel's units are replayed one by one: fit[UNIT].what_if(...).")
 
     def __getitem__(self, unit: Hashable) -> ModelFit:
         return self._units[unit]

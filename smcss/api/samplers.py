@@ -17,6 +17,7 @@ from smcss.fitting.progress import announce
 from smcss.fitting.request import FEWEST_PARTICLES, FILTER, PMMH, SMC2, Sampler, whole_number
 from smcss.fitting.result import FitState, run_sampler
 from smcss.fitting.series.binding import SeriesSource, estimated_on, fixed_on
+from smcss.fitting.series.blocks import BlocksLike
 from smcss.inference.smc2 import ImpossibleData
 from smcss.modelling.describing.tracing import is_description
 from smcss.runs.executor import Compute
@@ -28,13 +29,13 @@ _LEAST = {"seed": 0, "particles": FEWEST_PARTICLES, "state_particles": 1, "chain
 
 
 def particle_filter(
-    model: Any,
+    model: object,
     data: Any = None,
     *,
     seed: int = 0,
     particles: int = 10_000,
     guided: bool = True,
-    blocks: Any = None,
+    blocks: BlocksLike | None = None,
     progress: bool = True,
 ) -> ModelFit:
     """The states and the likelihood under `model`, an instance with its parameters set.
@@ -51,8 +52,8 @@ def particle_filter(
 
 
 def smc2(
-    model: Any,
-    prior: Any = None,
+    model: object,
+    prior: object = None,
     data: Any = None,
     *,
     seed: int = 0,
@@ -90,8 +91,8 @@ def smc2(
 
 
 def pmmh(
-    model: Any,
-    prior: Any = None,
+    model: object,
+    prior: object = None,
     data: Any = None,
     *,
     seed: int = 0,
@@ -127,7 +128,7 @@ def _sampler(method: str, **numbers: int) -> Sampler:
     return Sampler.from_user(method=method, **checked)
 
 
-def _prior_and_data(model: Any, prior: Any, data: Any) -> tuple[Any, Any]:
+def _prior_and_data(model: object, prior: object, data: Any) -> tuple[Any, Any]:
     models = model.values() if is_panel(model) else [model]
     if data is None and all(map(is_description, models)):
         prior, data = None, prior

@@ -1,7 +1,7 @@
 """Paths of your own model: simulations from its start, and forecasts from a fit."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from smcss.fitting.bound.protocol import Labels, Trajectories
 from smcss.fitting.labels import label_summaries
 from smcss.fitting.request import whole_number
 from smcss.fitting.series.binding import simulated_on
+from smcss.fitting.series.observations import Times
 from smcss.inference.protocol import Floats
 from smcss.inference.seeding import stream
 from smcss.inference.weights import summarise
@@ -119,7 +120,9 @@ class Simulation:
         return label_summaries(summaries, list(map(str, paths)), self._dimension, self._times)
 
 
-def simulate_model(model: Any, steps: Any, *, prior: Any = None, draws: int = 1, seed: int = 0) -> Simulation:
+def simulate_model(
+    model: object, steps: Times, *, prior: object = None, draws: int = 1, seed: int = 0
+) -> Simulation:
     """Draw states and observations from your own model.
 
     `model` is an instance with its parameters set; or the class, with a `prior` to draw them from. A

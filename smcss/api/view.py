@@ -16,7 +16,7 @@ from smcss.fitting.diagnostics.warnings import surprises
 from smcss.fitting.request import whole_number
 from smcss.fitting.result import FitState, RegionSource
 from smcss.fitting.revisions import Revision
-from smcss.forecasting.dated import time_reader
+from smcss.forecasting.dated import ByDate, Covariates, time_reader
 from smcss.forecasting.what_if.change import Change
 from smcss.forecasting.what_if.result import WhatIf
 from smcss.inference.protocol import Floats
@@ -24,6 +24,7 @@ from smcss.inference.seeding import stream
 from smcss.inference.smc2 import DayReport
 from smcss.inference.weights import STATISTICS
 from smcss.modelling.blueprint import Blueprint
+from smcss.reading.days import DayLike
 
 _PRIOR_DRAWS = 4000
 _MOST_PATHS = 100_000
@@ -158,11 +159,11 @@ class FitView:
         *,
         without: str | Sequence[str] | None = None,
         shift: Mapping[str, int] | None = None,
-        transmission: Mapping[Any, float] | None = None,
-        covariates: Any = None,
-        vaccinate: Mapping[Any, float] | None = None,
+        transmission: ByDate | None = None,
+        covariates: Covariates | None = None,
+        vaccinate: ByDate | None = None,
         efficacy: float | None = None,
-        start: Any = None,
+        start: DayLike | float | None = None,
         days: int | None = None,
         draws: int = Change.draws,
     ) -> WhatIf:

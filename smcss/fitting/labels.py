@@ -18,7 +18,7 @@ from smcss.modelling.labelling import dimensions_of, entries_of
 from smcss.names import group_of
 
 
-def label_summaries(summaries: Floats, names: Sequence[str], time: str, times: Any) -> xr.Dataset:
+def label_summaries(summaries: Floats, names: Sequence[str], time: str, times: np.ndarray) -> xr.Dataset:
     """(time, variable, statistic) as a Dataset with one entry for each variable."""
     variables = {name: ((time, "statistic"), summaries[:, row]) for row, name in enumerate(names)}
     return xr.Dataset(variables, coords={time: times, "statistic": list(STATISTICS)})

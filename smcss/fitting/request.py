@@ -1,7 +1,7 @@
 """Everything that a user chose for a fit. A run stores it, and an update takes it from there."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Annotated, Any, Final, Literal
@@ -16,6 +16,10 @@ from smcss.fitting.inputs.strata import labelled_by
 from smcss.inference.seeding import draw_keys, stream
 from smcss.modelling.blueprint import Blueprint
 from smcss.reading import ReadOptions, find_region, matching_regions
+from smcss.reading.days import DayLike
+
+#: Days to leave out, each as a date or as "REGION:DATE"; or a mapping from regions to those.
+Masks = DayLike | Iterable[DayLike] | Mapping[str, DayLike | Iterable[DayLike]]
 
 FILTER: Final = "particle_filter"
 SMC2: Final = "smc2"
@@ -44,7 +48,7 @@ class Sampler(BaseModel):
 
     @field_validator("memory", mode="before")
     @classmethod
-    def _is_days_or_off(cls, memory: Any) -> Any:
+    def _is_days_or_off(cls, memory: object) -> object:
         days = int(memory) if isinstance(memory, str) and memory.isdecimal() else memory
         if days not in (None, "off") and not (isinstance(days, Integral) and int(days) >= _SHORTEST_MEMORY):
             raise ValueError(f"It should be a whole number of days, from {_SHORTEST_MEMORY} up, or off")
@@ -108,7 +112,9 @@ class Request:
         is_disease = self.model is None and self.settings.disease and not self.settings.outbreak
         return _USUAL_MEMORY if is_disease and self.sampler.method == SMC2 else None
 
-    def with_masks(self, mask_cases: Any, mask_deaths: Any, mask: Any = None) -> "Request":
+    def with_masks(
+        self, mask_cases: Masks | None, mask_deaths: Masks | None, mask: Mapping[str, Masks] | None = None
+    ) -> "Request":
         """The same request with more values masked."""
         old, more = self.settings, resolve_settings(mask_cases=mask_cases, mask_deaths=mask_deaths, mask=mask)
         masks: dict[str, Any] = {key: _joined(getattr(old, key), getattr(more, key)) for key in _MASKS}

@@ -161,7 +161,7 @@ def _users_cluster(compute: Compute) -> Iterator["Dispatcher"]:
     from smcss.runs.cluster.connection import connected
     from smcss.runs.cluster.dispatch import Dispatcher
 
-    with connected(compute.client or compute.scheduler) as client:
+    with connected(compute.client or str(compute.scheduler)) as client:
         # Each thread of a worker stands for one core, and takes a job of its own.
         yield Dispatcher(client, compute.time_limit, 1)
 

@@ -1,9 +1,9 @@
 """The log likelihood of your own model, and nothing else."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,23 +12,28 @@ from smcss.fitting.panel.units import Panel, is_panel, naming
 from smcss.fitting.progress import announce
 from smcss.fitting.request import whole_number
 from smcss.fitting.series.binding import SeriesSource, fixed_on
+from smcss.fitting.series.blocks import BlocksLike
 from smcss.fitting.series.estimating import checked_estimate, estimates
+from smcss.fitting.series.reading import SeriesData
 from smcss.fitting.series.strata import check_one_order
 from smcss.inference.maximum.likelihood import LogLikelihood
 from smcss.inference.seeding import draw_keys, stream
 from smcss.runs.executor import Compute, results_of
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def log_likelihood(
-    model: Any,
-    data: Any = None,
+    model: object,
+    data: SeriesData | Mapping[Hashable, SeriesData] | None = None,
     particles: int = 1000,
     seed: int = 0,
     *,
     replicates: int = 1,
     guided: bool = True,
-    blocks: Any = None,
-    client: Any = None,
+    blocks: BlocksLike | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,

@@ -11,19 +11,23 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from smcss.api.arguments import CountsLike, OwnModel, Population
 from smcss.api.entry_points import as_counts
 from smcss.api.fit import Fit
 from smcss.api.summary import headlines_table
 from smcss.config import Config
 from smcss.epidemics.own import blueprint_of
 from smcss.errors import FitError, InputError, did_you_mean
-from smcss.fitting.request import make_request
+from smcss.fitting.request import Masks, make_request
+from smcss.forecasting.dated import ByDate, Covariates
 from smcss.forecasting.display import table_as_html, table_as_text
-from smcss.forecasting.scenario import Scenario
+from smcss.forecasting.hubs.config import HubSource
+from smcss.forecasting.scenario import Scenario, Stay
 from smcss.forecasting.vaccination import Campaign
 from smcss.forecasting.what_if.change import Change
 from smcss.reading import UnknownRegionError, spreadsheet_safe
 from smcss.reading.days import DayLike
+from smcss.reading.read import Source
 from smcss.reading.text import plural, quoted
 from smcss.runs.batch import fit_folder
 from smcss.runs.collector import Result
@@ -103,12 +107,12 @@ class Run(Mapping[str, Fit]):
 
     def update(
         self,
-        counts: Any = None,
+        counts: "CountsLike | None" = None,
         *,
         end: DayLike | None = None,
-        mask_cases: Any = None,
-        mask_deaths: Any = None,
-        mask: Any = None,
+        mask_cases: Masks | None = None,
+        mask_deaths: Masks | None = None,
+        mask: Mapping[str, Masks] | None = None,
         rename: Renames = None,
         refit: bool = False,
         regions: str | Sequence[str] | None = None,
@@ -146,19 +150,19 @@ class Run(Mapping[str, Fit]):
         self,
         days: int = 28,
         *,
-        transmission: Mapping[Any, float] | None = None,
-        covariates: Any = None,
-        covariates_file: Any = None,
+        transmission: ByDate | None = None,
+        covariates: Covariates | None = None,
+        covariates_file: "Source | None" = None,
         trend_half_life: float | str | None = None,
         forecaster: str | None = None,
-        length_of_stay: float | str | tuple[float, float] | None = None,
+        length_of_stay: Stay | None = None,
         capacity: float | Mapping[str, float] | None = None,
-        vaccinate: Mapping[Any, float] | None = None,
+        vaccinate: ByDate | None = None,
         efficacy: float | None = None,
         reproduction_number: float | str | None = None,
         total: str | None = None,
         hubverse: PathLike | None = None,
-        hub_config: Any = None,
+        hub_config: HubSource | None = None,
         hub_target: str | Sequence[str] | None = None,
         reference_date: DayLike | None = None,
         overwrite: bool = False,
@@ -217,12 +221,12 @@ class Run(Mapping[str, Fit]):
         *,
         without: str | Sequence[str] | None = None,
         shift: Mapping[str, int] | None = None,
-        transmission: Mapping[Any, float] | None = None,
-        covariates: Any = None,
-        covariates_file: Any = None,
-        vaccinate: Mapping[Any, float] | None = None,
+        transmission: ByDate | None = None,
+        covariates: Covariates | None = None,
+        covariates_file: "Source | None" = None,
+        vaccinate: ByDate | None = None,
         efficacy: float | None = None,
-        start: Any = None,
+        start: DayLike | None = None,
         days: int | None = None,
         draws: int = Change.draws,
         client: "Client | None" = None,
@@ -299,15 +303,15 @@ class Run(Mapping[str, Fit]):
 
 
 def fit_regions(
-    counts: Any,
+    counts: CountsLike,
     output: PathLike | None = None,
     *,
     regions: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     end: DayLike | None = None,
-    population: Any = None,
+    population: "Population | None" = None,
     config: Config = None,
-    model: Any = None,
+    model: OwnModel | None = None,
     client: "Client | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -1,11 +1,12 @@
 """Maximum likelihood for your own model: many searches, in this process or on dask."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smcss.api.maximum import Maximum, Profile
 from smcss.errors import InputError
@@ -13,17 +14,22 @@ from smcss.fitting.panel.units import check_has_no_shared, is_panel
 from smcss.fitting.progress import announce
 from smcss.fitting.search.panel import plan_panel_search
 from smcss.fitting.search.plan import STEP_SIZE, BlockOfSearches, Options, Search, plan_search
-from smcss.fitting.search.starts import Bounds
+from smcss.fitting.search.starts import Bounds, StartsLike
+from smcss.fitting.series.blocks import BlocksLike
+from smcss.fitting.series.reading import SeriesData
 from smcss.inference.maximum.profile import FEWEST_POINTS
 from smcss.runs.executor import Compute, results_of
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def if2(
-    model: Any,
-    start_or_box: Any,
-    data: Any,
+    model: object,
+    start_or_box: StartsLike,
+    data: SeriesData | Mapping[Hashable, SeriesData],
     *,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     bounds: Bounds | None = None,
     starts: int = 8,
     particles: int = 1000,
@@ -33,8 +39,8 @@ def if2(
     guided: bool = True,
     seed: int = 0,
     shared: Sequence[str] | None = None,
-    blocks: Any = None,
-    client: Any = None,
+    blocks: BlocksLike | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -67,14 +73,14 @@ def if2(
 
 
 def profile(
-    model: Any,
-    start_or_box: Any,
-    data: Any,
+    model: object,
+    start_or_box: StartsLike,
+    data: SeriesData | Mapping[Hashable, SeriesData],
     parameter: str,
-    values: Any,
+    values: ArrayLike,
     *,
     level: float = 0.95,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     bounds: Bounds | None = None,
     starts: int = 2,
     particles: int = 1000,
@@ -84,8 +90,8 @@ def profile(
     guided: bool = True,
     seed: int = 0,
     shared: Sequence[str] | None = None,
-    blocks: Any = None,
-    client: Any = None,
+    blocks: BlocksLike | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -108,7 +114,7 @@ def profile(
     return found
 
 
-def _grid(parameter: str, values: Any) -> np.ndarray:
+def _grid(parameter: str, values: ArrayLike) -> np.ndarray:
     try:
         grid = np.unique(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -122,9 +128,9 @@ def _grid(parameter: str, values: Any) -> np.ndarray:
 
 
 def _plan(
-    model: Any,
-    start_or_box: Any,
-    data: Any,
+    model: object,
+    start_or_box: StartsLike,
+    data: SeriesData | Mapping[Hashable, SeriesData],
     options: Options,
     shared: Sequence[str] | None,
     held: tuple[str, np.ndarray] | None = None,

@@ -7,7 +7,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 import pandas as pd
@@ -18,6 +18,7 @@ from smcss.api.samplers import pmmh, smc2
 from smcss.errors import FitError, InputError
 from smcss.fitting.panel.units import is_panel
 from smcss.fitting.request import whole_number
+from smcss.fitting.series.reading import SeriesData
 from smcss.inference.seeding import draw_keys, stream
 from smcss.modelling.describing.tracing import is_description
 from smcss.reading.text import quoted
@@ -25,6 +26,9 @@ from smcss.runs.executor import Compute, run_jobs
 from smcss.runs.task import failure_message
 from smcss.store.region_file import ESTIMATES
 from smcss.terminal import printable
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _USAGE = "fit_series(smcss.smc2, Model, prior, {name: data})"
 
@@ -72,7 +76,7 @@ def fit_series(
     sampler: Callable[..., ModelFit],
     *arguments: Any,
     seed: int = 0,
-    client: Any = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -137,8 +141,8 @@ class _SeriesJob:
     place: int
     name: str
     sampler: Callable[..., ModelFit]
-    model: tuple[Any, ...]  # the sampler's arguments before the data
-    data: Any
+    model: tuple[object, ...]  # the sampler's arguments before the data
+    data: SeriesData
     options: dict[str, Any]
 
     is_light = False
@@ -154,26 +158,26 @@ class _SeriesJob:
         return _Outcome(self.place, b"", failure)
 
 
-def _users_code(model: tuple[Any, ...]) -> list[Any]:
+def _users_code(model: tuple[object, ...]) -> list[object]:
     """It is not sent back: cloudpickle would give the user's class a copy's methods, with frozen globals."""
     parts = (part for given in model for part in (given, type(given), getattr(given, "func", None)))
     return [part for part in parts if callable(part)]
 
 
-def _pack(fit: ModelFit, model: tuple[Any, ...]) -> bytes:
+def _pack(fit: ModelFit, model: tuple[object, ...]) -> bytes:
     places = {id(part): place for place, part in enumerate(_users_code(model))}
 
     class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, part: Any) -> int | None:
+        def persistent_id(self, part: object) -> int | None:
             return places.get(id(part))
 
     Pickler(content := io.BytesIO()).dump(fit)
     return content.getvalue()
 
 
-def _unpack(content: bytes, model: tuple[Any, ...]) -> Any:
+def _unpack(content: bytes, model: tuple[object, ...]) -> ModelFit:
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Any:
+        def persistent_load(self, place: int) -> object:
             return _users_code(model)[place]
 
     return Unpickler(io.BytesIO(content)).load()

@@ -84,7 +84,7 @@ class Parcel:
     or with another version, says so before it looks at the job.
     """
 
-    def __init__(self, job: Job[Any], seconds: float | None, threads: int) -> None:
+    def __init__(self, job: Job[object], seconds: float | None, threads: int) -> None:
         import cloudpickle
 
         try:
@@ -95,11 +95,11 @@ class Parcel:
                 "model, or pass workers=1 to run it in this process."
             ) from error
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return open_parcel, (__version__, *self._arguments)
 
 
-def open_parcel(version: str, *arguments: Any) -> Any:
+def open_parcel(version: str, *arguments: Any) -> object:
     """Every version must keep this name and its first argument, to be able to refuse the others."""
     if version != __version__:
         raise ImportError(f"it has smcss {__version__}")

@@ -79,7 +79,7 @@ class Entry(NamedTuple):
             return self._replace(error=newer.error)
         return newer
 
-    def row(self, columns: tuple[str, ...] = REGION_COLUMNS) -> list[Any]:
+    def row(self, columns: tuple[str, ...] = REGION_COLUMNS) -> list[object]:
         """Of `regions.csv`."""
         now = self.headline
         remarks = [now.why_no_trend, *self.warnings] if now else []
@@ -127,7 +127,7 @@ class Manifest:
     def fitted(self) -> list[str]:
         return [name for name, entry in self.entries.items() if entry.headline]
 
-    def tables(self) -> dict[str, list[Sequence[Any]]]:
+    def tables(self) -> dict[str, list[Sequence[object]]]:
         """Those that it holds all the rows of, each with its header."""
         is_outbreak = self.request.settings.outbreak
         columns = REGION_COLUMNS + (_COLUMNS_OF_AN_ENDING if is_outbreak else ())
@@ -187,7 +187,7 @@ def _days_after(date: str, days: int) -> str:
     return str(datetime.date.fromisoformat(date) + datetime.timedelta(days))
 
 
-def _checksum(content: dict[str, Any]) -> str:
+def _checksum(content: dict[str, object]) -> str:
     """Of the values and not of the text, whose line ends a copy may change."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 

@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Iterable
-from typing import Any
 
 from smcss.fitting.findings import findings_of
 from smcss.fitting.result import FitState
@@ -21,7 +20,7 @@ HEADERS = {
 _NUMBER = "%.10g"
 
 
-def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
+def csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
     """Text stays text in a spreadsheet; None and NaN are empty."""
     lines = io.StringIO()
     # A writer quotes only the characters of its own line end, so it is given both.
@@ -38,7 +37,7 @@ def csv_cell(text: str) -> str:
     return csv_lines([[text, ""]]).decode()[:-2]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, str):
         return spreadsheet_safe(value)
     if isinstance(value, float):

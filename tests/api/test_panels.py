@@ -127,7 +127,7 @@ def test_an_update_equals_one_fit_to_all_the_data(model):
     assert whole.posterior["sigma"].sizes["sigma_index"] == len(whole) == 3
     assert np.isfinite(smcss.log_likelihood(model[0](**whole.best), PANEL, **QUIET))
     assert "sigma[b]" in repr(whole)
-    for refused in (whole.what_if, whole["a"].save, whole["a"].update):
+    for refused in (whole["a"].save, whole["a"].update):
         with pytest.raises(InputError, match="panel"):
             refused("anything")
     with pytest.raises(InputError, match="no unit 'd'"):

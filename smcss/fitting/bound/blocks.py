@@ -14,7 +14,7 @@ from smcss.backends.numpy.feynman_kac import is_feynman_kac
 from smcss.errors import InputError
 from smcss.fitting.bound.numpy_filters import BackwardSample, NumpyBound
 from smcss.fitting.bound.protocol import DaySummary, Labels, Trajectories
-from smcss.fitting.series.blocks import Blocks, described_blocks, read_blocks
+from smcss.fitting.series.blocks import Blocks, BlocksLike, described_blocks, read_blocks
 from smcss.fitting.series.described import DescribedProblem
 from smcss.inference.filters.batch import Plan
 from smcss.inference.filters.blocks import BlockBatch, BlockFilters, Owners
@@ -33,7 +33,7 @@ from smcss.inference.smc2 import Cloud, Step
 _MOST_SMOOTHED = 2000  # particles, all of whose days are held at once
 
 
-def blocks_in(bound: NumpyBound, given: Any) -> Blocks:
+def blocks_in(bound: NumpyBound, given: BlocksLike) -> Blocks:
     """What `blocks=` says of this model."""
     problem = bound.problem
     if isinstance(problem, DescribedProblem):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from smcss.fitting.panel.bound import PanelBound
 from smcss.fitting.panel.units import Panel, naming
 from smcss.fitting.series.binding import SeriesSource, estimated_on
 from smcss.fitting.series.described import DescribedProblem
-from smcss.fitting.series.reading import is_text
+from smcss.fitting.series.reading import SeriesData, is_text
 from smcss.fitting.series.strata import check_one_order
 from smcss.inference.panel.model import Arguments
 from smcss.inference.protocol import MovableFilters
@@ -58,7 +58,7 @@ class PanelSource(NamedTuple):
     def cure(self) -> str:
         return ""  # Each unit has its own filter already.
 
-    def extended(self, data: Mapping[Hashable, Any]) -> "PanelSource":
+    def extended(self, data: Mapping[Hashable, SeriesData]) -> "PanelSource":
         """With later observations of some units, or corrections."""
         units = dict(zip(self.panel.units, self.units, strict=True))
         for name, new in data.items():
@@ -70,7 +70,7 @@ class PanelSource(NamedTuple):
                 units[name].bind()
         return self._replace(units=tuple(units.values()))
 
-    def with_code(self, model: Any, prior: Any, point: Checkpoint) -> "PanelSource":
+    def with_code(self, model: object, prior: object, point: Checkpoint) -> "PanelSource":
         """A stored panel's source, given the model and the prior that it was made with."""
         panel, units = self.panel, []
         for place, (name, unit) in enumerate(zip(panel.units, self.units, strict=True)):
@@ -94,7 +94,11 @@ def _run_unit(unit: SeriesSource, arguments: Arguments, progress: bool) -> Movab
 
 
 def estimated_panel(
-    model: Any, prior: Any, data: Mapping[Hashable, Any], guided: bool, shared: Sequence[str] | None
+    model: object,
+    prior: object,
+    data: Mapping[Hashable, SeriesData],
+    guided: bool,
+    shared: Sequence[str] | None,
 ) -> PanelSource:
     panel, units = Panel.of(data, shared), []
     for name, series in data.items():

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ from smcss.modelling.describing.tracing import is_description
 from smcss.names import group_of
 
 
-def is_panel(data: Any) -> bool:
+def is_panel(data: object) -> TypeGuard[Mapping[Hashable, Any]]:
     return isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
 
 
@@ -51,7 +51,7 @@ class Panel:
     shared: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, data: Mapping[Hashable, Any], shared: str | Sequence[str] | None = None) -> "Panel":
+    def of(cls, data: Mapping[Hashable, object], shared: str | Sequence[str] | None = None) -> "Panel":
         if not data:
             raise InputError("The panel is empty. Pass a dict with a series for each unit.")
         if len({str(unit) for unit in data}) < len(data):

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,17 @@ import pandas as pd
 from smcss.errors import InputError
 from smcss.fitting.panel.units import Panel, naming
 from smcss.fitting.search.plan import Options, Search, plan_search
-from smcss.fitting.search.starts import Starts
+from smcss.fitting.search.starts import Starts, StartsLike
+from smcss.fitting.series.reading import SeriesData
 from smcss.fitting.series.strata import check_one_order
 from smcss.inference.protocol import Floats
 from smcss.names import group_of
 
 
 def plan_panel_search(
-    model: Any,
-    start_or_box: Any,
-    data: Mapping[Hashable, Any],
+    model: object,
+    start_or_box: StartsLike,
+    data: Mapping[Hashable, SeriesData],
     options: Options,
     shared: Sequence[str] | None,
     held: tuple[str, Floats] | None = None,

@@ -20,15 +20,18 @@ from smcss.fitting.search.starts import (
     USAGE,
     Bounds,
     Starts,
+    StartsLike,
     check_names,
     read_starts,
     with_priors,
     with_scales,
 )
 from smcss.fitting.series.binding import SeriesSource, estimated_on
+from smcss.fitting.series.blocks import BlocksLike
 from smcss.fitting.series.described import describe, described_on, free_parameters
 from smcss.fitting.series.estimating import checked_estimate, estimates
 from smcss.fitting.series.observations import read_series
+from smcss.fitting.series.reading import SeriesData
 from smcss.fitting.series.strata import labelled_on
 from smcss.inference.filters.dynamics import element_names
 from smcss.inference.maximum.block_swarm import BlockSwarm
@@ -198,7 +201,7 @@ def is_scattered(height: LogLikelihood) -> bool:
 class Options(NamedTuple):
     """As `if2` takes them."""
 
-    fixed: Mapping[str, Any] | None
+    fixed: Mapping[str, object] | None
     bounds: Bounds | None
     starts: int
     particles: int
@@ -207,11 +210,15 @@ class Options(NamedTuple):
     cooling: float
     guided: bool
     seed: int
-    blocks: Any
+    blocks: BlocksLike | None
 
 
 def plan_search(
-    model: Any, start_or_box: Any, data: Any, options: Options, held: tuple[str, Floats] | None = None
+    model: object,
+    start_or_box: StartsLike,
+    data: SeriesData,
+    options: Options,
+    held: tuple[str, Floats] | None = None,
 ) -> Search:
     """`held` is a parameter and some values of it, each of which gets all the starts."""
     seed, count = whole_number("seed", options.seed, 0), whole_number("starts", options.starts, 1)

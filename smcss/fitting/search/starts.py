@@ -15,6 +15,8 @@ from smcss.inference.protocol import Floats
 from smcss.names import group_of, labelled, labels_in
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+#: By parameter, a start or a (low, high) range; or a table with a row for each start.
+StartsLike = Mapping[str, object] | Sequence[Mapping[str, object]] | pd.Series | pd.DataFrame | None
 USAGE = "Give a dict of each parameter's start or (low, high) range, or a table with a row for each start."
 _TRIAL_SPREAD = 0.1
 
@@ -81,12 +83,12 @@ def _entries(name: str, shape: tuple[int, ...], laws: Mapping[str, Law]) -> list
     return own if shape == (len(own),) else element_names(name, shape)
 
 
-def check_names(option: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
+def check_names(option: str, given: Mapping[str, object], known: Sequence[str]) -> None:
     for name in given.keys() - set(known):
         raise InputError(f"{option} names {name!r}, which is not estimated.{did_you_mean(name, known)}")
 
 
-def _spread(name: str, value: Any, count: int, rng: np.random.Generator) -> Floats:
+def _spread(name: str, value: object, count: int, rng: np.random.Generator) -> Floats:
     """(start, ...). A pair is a range; an array is a vector."""
     if not (isinstance(value, tuple | list) and len(value) == 2):
         return _numbers(name, [value] * count)
@@ -97,7 +99,7 @@ def _spread(name: str, value: Any, count: int, rng: np.random.Generator) -> Floa
     return np.asarray(low + (high - low) * (strata + rng.random(strata.shape)) / count)
 
 
-def _numbers(name: str, values: Any) -> Floats:
+def _numbers(name: str, values: object) -> Floats:
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -16,10 +16,10 @@ from smcss.fitting.bound.protocol import BoundModel
 from smcss.fitting.checkpoints import Checkpoint
 from smcss.fitting.diagnostics.collapse import cure_for
 from smcss.fitting.inputs.own_setup import warnings_of
-from smcss.fitting.series.blocks import Blocks
+from smcss.fitting.series.blocks import Blocks, BlocksLike
 from smcss.fitting.series.described import DescribedProblem, describe, described_on, free_parameters
 from smcss.fitting.series.identity import Identity, check_identity, identify
-from smcss.fitting.series.observations import PlainSeries, blank_series, read_series
+from smcss.fitting.series.observations import PlainSeries, Times, blank_series, read_series
 from smcss.fitting.series.reading import is_labelled
 from smcss.fitting.series.strata import with_entries_named
 from smcss.inference.filters.dynamics import Observations, time_of
@@ -55,7 +55,7 @@ class SeriesSource(NamedTuple):
             data = with_entries_named(self.problem.blueprint, read_series(data))
         return self._replace(series=self.series.extended(data))
 
-    def in_blocks(self, given: Any) -> "SeriesSource":
+    def in_blocks(self, given: BlocksLike | None) -> "SeriesSource":
         """`given` is a user's `blocks=`."""
         return self if given is None else self._replace(blocks=blocks_in(self.on_numpy(), given))
 
@@ -149,7 +149,7 @@ def estimated_on(
     return SeriesSource(*described_on(blueprint, series, only=None))
 
 
-def simulated_on(model: Any, prior: Any, steps: Any) -> SeriesSource:
+def simulated_on(model: Any, prior: Any, steps: Times) -> SeriesSource:
     """A model at times that have no data."""
     series = blank_series(steps)
     if is_description(model):

@@ -17,13 +17,16 @@ from smcss.reading.text import quoted
 
 #: The block of each state, series and other name that has one, by the name that it has in the results.
 Blocks = Mapping[str, int]
+#: As users give them: their number, or each block's places and names.
+BlocksLike = int | Sequence[int | str | Sequence[int | str]] | Mapping[str, Sequence[int | str]]
+
 _USAGE = (
     "blocks is their number, or a list with each block's places and names, such as [[0, 1], [2, 3]] or "
     "[['S[0]', 'I[0]', 'north'], ['S[1]', 'I[1]', 'south']]."
 )
 
 
-def described_blocks(given: Any, blueprint: Blueprint) -> Blocks:
+def described_blocks(given: BlocksLike, blueprint: Blueprint) -> Blocks:
     """A label, such as "Denver", stands for its place. Places are read from the entries' numbers."""
     numbered = with_axes(
         blueprint, {name: Axis.numbered(len(a.labels)) for name, a in blueprint.axes.items()}
@@ -31,8 +34,10 @@ def described_blocks(given: Any, blueprint: Blueprint) -> Blocks:
     if not isinstance(given, Integral | float):
         firsts = (blueprint.along.get(group_of(name), [0])[0] for name in blueprint.states)
         axes = [blueprint.axes[name] for name in dict.fromkeys(firsts) if isinstance(name, str)]
-        meant: dict[Any, Any] = {label: place for axis in axes[:1] for place, label in enumerate(axis.labels)}
-        meant |= new_names(blueprint, numbered)
+        meant: dict[int | str, int | str] = {
+            label: place for axis in axes[:1] for place, label in enumerate(axis.labels)
+        }
+        meant.update(new_names(blueprint, numbered).items())
         given = [[meant.get(one, one) for one in block] for block in _members(given, 0)]
     # Every particle has the same past covariates, so any block may keep them.
     alike = dict.fromkeys((name for name in numbered.states if name.startswith(LAST_VALUE)), 0)
@@ -49,7 +54,9 @@ def described_blocks(given: Any, blueprint: Blueprint) -> Blocks:
     return blocks
 
 
-def read_blocks(given: Any, states: Sequence[str], series: Sequence[str], others: Sequence[str]) -> Blocks:
+def read_blocks(
+    given: BlocksLike, states: Sequence[str], series: Sequence[str], others: Sequence[str]
+) -> Blocks:
     """A *place* is a position along the first axis of vectors. `others` need not be in any block."""
     names = [*states, *series, *others]
     members = _members(given, max(_lengths(states).values(), default=0))
@@ -80,7 +87,7 @@ def _lengths(names: Sequence[str]) -> dict[str, int]:
     return {group_of(name): place + 1 for name in names if (place := _place(name)) is not None}
 
 
-def _members(given: Any, places: int) -> list[list[Any]]:
+def _members(given: Any, places: int) -> list[list[int | str]]:
     if isinstance(given, Integral | float):
         if not places:
             raise InputError(f"The model has no vector of states to cut into blocks. {_USAGE}")
@@ -97,7 +104,7 @@ def _members(given: Any, places: int) -> list[list[Any]]:
     return members
 
 
-def _by_name(members: list[list[Any]], names: Sequence[str]) -> dict[str, int]:
+def _by_name(members: list[list[int | str]], names: Sequence[str]) -> dict[str, int]:
     """`S` stands for all its entries, and `S[3]` for all those whose first index is 3."""
     entries: dict[str, dict[str, None]] = {}
     for name in names:
@@ -117,7 +124,7 @@ def _by_name(members: list[list[Any]], names: Sequence[str]) -> dict[str, int]:
 
 
 def _by_place(
-    members: list[list[Any]], vectors: Mapping[str, int], series: Sequence[str], names: Sequence[str]
+    members: list[list[int | str]], vectors: Mapping[str, int], series: Sequence[str], names: Sequence[str]
 ) -> dict[str, int]:
     """`vectors` has the length of each vector of states that is to be cut by place."""
     numbered = [

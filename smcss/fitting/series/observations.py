@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smcss.errors import InputError, did_you_mean
 from smcss.fitting.request import whole_number
@@ -26,6 +27,9 @@ from smcss.fitting.series.reading import (
 from smcss.inference.filters.dynamics import Observations, element_names
 from smcss.inference.protocol import Floats
 from smcss.reading.text import listing
+
+#: Times that have no data: their number, their labels, or a table of covariates.
+Times: TypeAlias = ArrayLike | pd.Index | pd.DataFrame
 
 _TIME_NAMES = {"t", "time", "times", "date", "day", "days", "week", "weeks", "month", "year", "step", "index"}
 _TELLING_REPEAT = 5  # this many observations do not come again by chance
@@ -70,7 +74,7 @@ class PlainSeries:
         )
 
     @property
-    def column_labels(self) -> list[Any]:
+    def column_labels(self) -> list[str | int]:
         return list(self.columns or range(self.values.shape[1]))
 
     def label(self, row: int | np.integer) -> str:
@@ -108,7 +112,7 @@ class PlainSeries:
             _widened(self.values, self.values.shape[1] + len(added)), self.columns + added, self.index
         )
 
-    def with_future(self, steps: Any) -> "PlainSeries":
+    def with_future(self, steps: Times) -> "PlainSeries":
         """With missing observations at later times: their number, their labels, or a table of covariates."""
         future = blank_series(
             self._next_labels(whole_number("steps", steps, 1)) if np.ndim(steps) == 0 else steps
@@ -229,8 +233,7 @@ class PlainSeries:
         return PlainSeries(joined, self.columns, self.index.append(index), shapes)
 
 
-def blank_series(steps: Any) -> PlainSeries:
-    """Times without any data: their number, their labels, or a table of covariates."""
+def blank_series(steps: Times) -> PlainSeries:
     if isinstance(steps, pd.DataFrame):
         return replace(read_series(steps), columns=tuple(map(str, steps.columns)))
     index = (

@@ -1,6 +1,7 @@
 """Lists, arrays and pandas or xarray objects as numbers, with the labels of their rows and columns."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,10 +14,12 @@ from smcss.inference.protocol import Floats
 from smcss.names import labelled
 from smcss.reading.text import listing
 
+#: A row for each step, with NaN or None where a value is missing.
+SeriesData: TypeAlias = Sequence[object] | np.ndarray | pd.Series | pd.DataFrame | xr.DataArray
 Shapes: TypeAlias = tuple[tuple[int, ...], ...]
 
 
-def is_labelled(data: Any) -> bool:
+def is_labelled(data: object) -> bool:
     if isinstance(data, xr.DataArray):
         return data.ndim > 0 and data.dims[0] in data.indexes
     return isinstance(data, pd.Series | pd.DataFrame)
@@ -26,7 +29,7 @@ def is_text(index: pd.Index) -> bool:
     return index.dtype.kind not in "iufM"
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: SeriesData) -> pd.DataFrame:
     if isinstance(data, xr.DataArray):
         if data.ndim > 2:
             raise InputError(f"The data have the dimensions {data.dims}. Keep time and at most one other.")

@@ -34,9 +34,9 @@ class _Client(Client):
 
 
 @contextlib.contextmanager
-def connected(target: Any) -> Iterator[Client]:
+def connected(target: Client | str) -> Iterator[Client]:
     """The user's own client, which stays open; or a client of an address, which is closed."""
-    if hasattr(target, "nthreads"):
+    if not isinstance(target, str):
         if target.status != "running":
             raise InputError(f"The dask client is {target.status}. Pass one that is connected.")
         yield target

@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker
 from smcss._version import __version__
 from smcss.errors import FitError, InputError
 from smcss.runs.cluster.watch import Watch
-from smcss.runs.task import Job, Parcel, Waiting
+from smcss.runs.task import Job, Made, Parcel, Waiting
 
 _ENDED = ("finished", "error", "cancelled")
 _JOBS_PER_THREAD = 2  # One runs while the next is on its way.
@@ -44,7 +44,7 @@ class Dispatcher:
         self._suspects: list[Job[Any]] = []
         self._is_trial = False
 
-    def run(self, jobs: Waiting[Any]) -> Generator[Any, None, None]:
+    def run(self, jobs: Waiting[Made]) -> Generator[Made, None, None]:
         try:
             while self._supply(jobs):
                 ended = [future for future in self._under_way if future.status in _ENDED]
@@ -56,7 +56,7 @@ class Dispatcher:
             for future in (*self._under_way, *self._placeholders):
                 future.release()
 
-    def _supply(self, jobs: Waiting[Any]) -> bool:
+    def _supply(self, jobs: Waiting[Made]) -> bool:
         """Whether any work is left. None is sent before a worker has been seen, which could die unseen."""
         self._watch.look()
         room = _JOBS_PER_THREAD * self._watch.threads
@@ -86,7 +86,7 @@ class Dispatcher:
         while len(self._placeholders) > count:
             self._placeholders.pop().release()
 
-    def _submit(self, job: Job[Any]) -> None:
+    def _submit(self, job: Job[object]) -> None:
         parcel = pickle.dumps(Parcel(job, self._seconds, self._threads))
         self._watch.check_connection()
         # dask advises scattering a large argument, but what is scattered is lost with its worker.
