@@ -7,7 +7,7 @@ import numpy as np
 from smcss.inference.protocol import Floats
 
 FIXED, FROM_PRIOR, FROM_BOTH, FROM_DATA = "fixed", "mostly the prior", "prior and data", "mostly the data"
-OVERRULED = "data against prior"
+OVERRULED, FORGOTTEN = "data against prior", "older than the memory"
 # Widths over the prior's. At the first, the prior still holds half of what is known.
 _HARDLY_NARROWER, _MUCH_NARROWER = 0.7, 0.5
 _FAR_TAIL = 0.001
@@ -22,7 +22,8 @@ class Draws(NamedTuple):
         """What the posterior rests on, judged by the middle 80% of each."""
         if np.ptp(self.prior) == 0:
             return FIXED
-        centre = np.median(self.posterior)
+        if np.isnan(centre := np.median(self.posterior)):
+            return FORGOTTEN
         if min(np.mean(self.prior <= centre), np.mean(self.prior >= centre)) <= _FAR_TAIL:
             return OVERRULED
         (low, median, high), (lower, _, upper) = self._middles()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import smcss
@@ -121,6 +122,12 @@ def test_a_vector_is_drawn_together_and_entry_by_entry(by_age):
         assert [text.get_text() for text in ax.get_legend().get_texts()] == AGES
         np.testing.assert_array_equal(ax.lines[0].get_ydata(), wide["0-4"][:10])
     assert smcss.plots.counts(fit, series="cases[15+]").get_title("left") == "Reported cases (15+)"
+
+
+def test_the_best_draw_is_marked_for_each_labelled_entry(by_age):
+    fit = by_age[2]
+    axes = fit.plot("posterior", Figure()).axes
+    assert [axes[place].lines[0].get_xdata()[0] for place in (0, 2, 5)] == fit.best["rate"]
 
 
 def test_the_briefing_shows_the_sum_of_a_vector(by_age, tmp_path):

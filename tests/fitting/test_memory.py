@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import smcss
 from smcss.backends.compiled import CompiledModel
 from smcss.inference.protocol import Paths
 from smcss.modelling.instance import Instance
 from smcss.modelling.past import Recent
+from smcss.report.draws import draws_by_name
 from tests.backends.compiled.test_fluctuation import Fluctuating
 from tests.modelling.probing import assert_gradient_is_the_slope
 
@@ -58,6 +60,12 @@ def test_it_says_so_and_keeps_only_the_recent_days(short, whole):
     assert (short.paths(5)["date"] == DATES[ORIGIN:]).all()
     is_drawn = short.posterior["transmission_spline"].notnull().all(["chain", "draw"]).values
     assert not is_drawn[: ORIGIN // 7 - 1].any() and is_drawn[ORIGIN // 7 :].all()
+
+
+def test_a_forgotten_coefficient_is_not_taken_to_be_against_its_prior(short):
+    assert draws_by_name(short)["transmission_spline[1]"].source == "older than the memory"
+    (text,) = smcss.plots.parameter(short, "transmission_spline[1]", Figure().add_subplot()).texts
+    assert text.get_text() == "Its draws are not kept"
 
 
 def test_its_forecast_is_the_whole_fits(short, whole):

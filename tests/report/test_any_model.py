@@ -3,6 +3,7 @@
 import io
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -310,12 +311,8 @@ def test_a_declared_signal_has_its_own_words(measured_fit):
 
 
 def test_a_manifest_without_assumptions_or_series_still_gives_both(tmp_path):
-    made_up.plain_fit().save(tmp_path / "run")
-    folder = RunFolder(tmp_path / "run")
-    manifest = folder.manifest()
-    bare = {name: entry._replace(assumptions=(), series=()) for name, entry in manifest.entries.items()}
-    folder.write("run.json", [replace(manifest, entries=bare).encode()])
-    text = words(read(write_report(folder.path, progress=False)))
+    of_format_1 = shutil.copytree(Path(__file__).parents[1] / "store/format-1/run", tmp_path / "run")
+    text = words(read(write_report(of_format_1, progress=False)))
     assert "Fitted to cases and deaths" in text and "Generation time: " in text
 
 

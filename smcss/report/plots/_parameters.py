@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from smcss.api.fit import Fit
 from smcss.api.view import FitView
-from smcss.fitting.contraction import FIXED, Draws
+from smcss.fitting.contraction import FIXED, FORGOTTEN, Draws
 from smcss.inference.protocol import Floats
 from smcss.modelling.equations import WEEKDAYS
 from smcss.names import group_of
@@ -99,10 +99,9 @@ def _member(name: str) -> str:
 def _densities(ax: Axes, draws: Draws) -> None:
     ax.spines["left"].set_visible(False)
     ax.set(yticks=[], ylim=(0, 1.08))
-    if draws.source == FIXED:
-        ax.text(
-            0.5, 0.5, f"Fixed at {number(draws.prior[0])}", transform=ax.transAxes, ha="center", color=GREY
-        )
+    if draws.source in (FIXED, FORGOTTEN):
+        text = f"Fixed at {number(draws.prior[0])}" if draws.source == FIXED else "Its draws are not kept"
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", color=GREY)
         ax.set_xticks([])
         return
     low, middle, high = np.quantile(draws.prior, (0.005, 0.5, 0.995))

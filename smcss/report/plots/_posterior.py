@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from smcss.api.view import FitView
 from smcss.errors import InputError
-from smcss.inference.filters.dynamics import element_names
 from smcss.inference.protocol import Floats
 from smcss.report.draws import flattened
+from smcss.report.glossary import grouped
 from smcss.report.plots._canvas import BLUE, RED, axes_or_new, figure_or_new, figure_title
 from smcss.report.plots._fonts import literal, text_options
 from smcss.report.plots._grid import panels
@@ -20,12 +20,13 @@ _TITLE = "Posterior, with the best draw in red"
 
 
 def posterior(fit: FitView, figure: Figure | None = None) -> Figure:
-    draws = {name: values for name, values in flattened(fit.posterior).items() if np.ptp(values) > 0}
+    every = flattened(fit.posterior)
+    draws = {name: values for name, values in every.items() if np.ptp(values) > 0}
     if not draws:
         raise InputError("This fit estimated no parameter. Use smc2 or pmmh for a posterior.")
-    best = dict.fromkeys(draws, math.nan)
-    for name, values in fit.best.items():
-        best.update(zip(element_names(name, np.shape(values)), np.ravel(values), strict=True))
+    best, members = dict.fromkeys(draws, math.nan), grouped(every)
+    for name, values in fit.best.items():  # A vector's entries may have labels, or count from 1.
+        best.update(zip(members.get(name, ()), np.ravel(values), strict=False))
     if len(draws) <= _MOST_PAIRED:
         return _pairs(draws, best, figure)
     figure, axes = panels(figure, list(draws), _TITLE)
