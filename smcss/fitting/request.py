@@ -11,10 +11,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from smcss.config import Config
 from smcss.epidemics.own import with_settings
 from smcss.epidemics.settings import Settings, resolve_settings
-from smcss.errors import InputError
+from smcss.errors import InputError, did_you_mean
 from smcss.fitting.inputs.strata import labelled_by
 from smcss.inference.seeding import draw_keys, stream
 from smcss.modelling.blueprint import Blueprint
+from smcss.names import group_of
 from smcss.reading import ReadOptions, find_region, matching_regions
 from smcss.reading.days import DayLike
 
@@ -117,11 +118,21 @@ class Request:
     ) -> "Request":
         """The same request with more values masked."""
         old, more = self.settings, resolve_settings(mask_cases=mask_cases, mask_deaths=mask_deaths, mask=mask)
+        self.check_masked_series(more)
         masks: dict[str, Any] = {key: _joined(getattr(old, key), getattr(more, key)) for key in _MASKS}
         masks["mask"] = {
             name: _joined(old.mask.get(name, ()), more.mask.get(name, ())) for name in old.mask | more.mask
         }
         return replace(self, settings=old.model_copy(update=masks))
+
+    def check_masked_series(self, settings: Settings) -> None:
+        """A mask for a series that no data can have is a misspelling."""
+        modelled = self.model.series_names if self.model else ()
+        known = dict.fromkeys([*self.settings.known_signals, *map(group_of, modelled), *self.reading.signal])
+        for name in settings.mask:
+            if group_of(name) not in known:
+                hint = did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+                raise InputError(f"There is no series {name!r} to mask.{hint}")
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -170,7 +181,9 @@ def make_request(
         names = tuple(dict.fromkeys([*model.covariates, *names]))
     # Tables in memory are dropped here, so that a request is small and equal before and after storing.
     reading = ReadOptions.from_json(replace(reading, covariates=names).to_json())
-    return Request(settings, sampler, names, reading, model)
+    request = Request(settings, sampler, names, reading, model)
+    request.check_masked_series(settings)
+    return request
 
 
 def reading_for(model: Blueprint | None, covariates: str | Sequence[str] | None) -> dict[str, Any]:

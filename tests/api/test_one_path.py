@@ -59,6 +59,13 @@ def test_one_model_and_data_give_one_result(model, frame):
     assert region.headline.to_json() == series.headline.to_json()
 
 
+def test_a_series_that_is_no_count_is_masked_and_otherwise_left_as_it_is():
+    region = smcss.fit(as_counts(levels()), model=AR, mask={"level": "2024-01-20"}, negative="error", **SIZES)
+    frame = levels().mask(levels().index.to_series() == "2024-01-20", axis=0)
+    assert region.log_evidence == smcss.smc2(AR, frame, seed=SEED, **SIZES).log_evidence
+    assert not any("negative" in note for note in region.notes)
+
+
 def test_a_parameter_that_does_nothing_is_told_of_by_both():
     class Idle(Thinned):
         spare = LogNormal(1, 1)

@@ -40,7 +40,7 @@ def assemble(
 
     An update keeps the design of `earlier`, and without a new `pooled_prior` what that borrowed.
     """
-    prepared = prepared_counts(counts, request.settings)
+    prepared = prepared_counts(counts, request.settings, request.model)
     try:
         setup = _setup_for(request)(counts, prepared, request)
         if earlier is not None and not setup.continues(earlier):
@@ -52,9 +52,11 @@ def assemble(
         raise InputError(f"{counts.name}: {error}") from None
 
 
-def prepared_counts(counts: RegionCounts, settings: Settings) -> RegionCounts:
+def prepared_counts(counts: RegionCounts, settings: Settings, model: Blueprint | None = None) -> RegionCounts:
+    """What a user's own `model` observes as no count may well be negative, or 0 for days on end."""
     masks = {name: masked_dates(dates, counts.name) for name, dates in settings.masks.items()}
-    return prepare(counts, negative=settings.negative, zeros=settings.zeros, masks=masks)
+    no_counts = [one.name for one in model.series if not one.law.is_whole] if model else []
+    return prepare(counts, negative=settings.negative, zeros=settings.zeros, masks=masks, no_counts=no_counts)
 
 
 def _setup_for(request: Request) -> type[Setup]:

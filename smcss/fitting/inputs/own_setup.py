@@ -45,9 +45,8 @@ class OwnSetup(Setup):
         return with_settings(self._model, self.settings)
 
     def signal(self, name: str, blueprint: Blueprint, first: int) -> Observed | None:
-        """What is no count may well be negative, or 0 for days on end."""
         series = blueprint.series[blueprint.series_names.index(name)]
-        signal = (self.prepared if series.law.is_whole else self.published).signals.get(name)
+        signal = self.prepared.signals.get(name)
         if series.kind == "survey" and signal is not None and signal.kind != "survey":
             raise InputError(
                 f"{name!r} is observed as a Survey, which needs the numbers sampled. Call it prevalence or "

@@ -1,6 +1,6 @@
 """Apply the policies for masks, zeros and negative corrections: the counts that the likelihood sees."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -42,10 +42,12 @@ def prepare(
     mask_cases: Iterable[DayLike] = (),
     mask_deaths: Iterable[DayLike] = (),
     masks: Mapping[str, Iterable[DayLike]] | None = None,
+    no_counts: Collection[str] = (),
 ) -> RegionCounts:
     """Counts that are never negative, on the same calendar, with notes on what was changed.
 
-    `masks` has the dates to leave out of any series, whether it is a count or not.
+    `masks` has the dates to leave out of any series, whether it is a count or not. That is all that is done
+    to those in `no_counts`, though they were read as counts.
     """
     for option, value, choices in (("negative", negative, Negative), ("zeros", zeros, Zeros)):
         if value not in get_args(choices):
@@ -59,7 +61,7 @@ def prepare(
         for name in dict.fromkeys([key, group_of(key)]):
             _mask(drafts[key], [*masked.get(name, ()), *(masks or {}).get(name, ())])
     totals = [key for key in signals if signals[key].kind == "count" and not series.published(key).is_sampled]
-    counts = {key: drafts[key] for key in totals}
+    counts = {key: drafts[key] for key in totals if key not in no_counts}
     # Zeros come first, so that a negative set to 0 is not mistaken for a day without a report.
     of_cases: list[Silence] = []
     for key, draft in counts.items():
@@ -109,6 +111,10 @@ def _as_signal(draft: _Draft, published: Observed) -> Observed:
 def _mask(draft: _Draft, dates: Iterable[DayLike]) -> None:
     days = np.array([as_day(date) for date in dates], "datetime64[D]")
     masked = np.isin(draft.dates, days) & (draft.spans > 0)
+    if len(idle := draft.dates[np.isin(draft.dates, days) & ~masked]):  # Such as the middle of a week.
+        draft.notes.append(
+            f"{draft.measure}: no value is dated {listing(list(idle))}, so none is masked there."
+        )
     if masked.any():
         draft.counts[masked], draft.spans[masked] = np.nan, 0
         draft.notes.append(f"{draft.measure}: masked on {listing(list(draft.dates[masked]))}.")

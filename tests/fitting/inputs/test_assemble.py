@@ -95,6 +95,13 @@ def test_masks_apply_to_their_own_region():
     assert spans[1:4, 0].tolist() == [1, 0, 1]
 
 
+def test_a_mask_that_leaves_nothing_out_is_named():
+    with pytest.raises(smcss.InputError, match=r"no series 'deths' to mask\. Did you mean 'deaths'"):
+        window(counts(), mask={"deths": "2020-03-10"})
+    notes = window(counts(step="7D"), mask_cases="2020-06-02").notes
+    assert "cases: no value is dated 2020-06-02, so none is masked there." in notes
+
+
 HOLE = [*range(15), np.nan, *range(9)]
 FAULTS = {
     "population too small": (
