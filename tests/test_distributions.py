@@ -40,6 +40,12 @@ def test_a_mixture_takes_probabilities_for_each_particle():
         ]
 
 
+@pytest.mark.parametrize("shares", [[1, 3], [[0.5, 0.5], [0.5, 0.4]]])
+def test_a_mixture_refuses_probabilities_that_do_not_sum_to_one(shares):
+    with pytest.raises(InputError, match="must sum to 1"):
+        distributions.Mixture(shares, theirs.Dirac(5.0), theirs.Dirac(7.0))
+
+
 @pytest.mark.skipif(hasattr(theirs, "LogNormal"), reason="particles 0.4 has these laws")
 @pytest.mark.parametrize(
     "emission",
