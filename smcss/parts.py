@@ -54,6 +54,8 @@ from smcss.modelling.describing.observations import (
 from smcss.modelling.describing.strata import Strata
 from smcss.modelling.describing.tables import lookup, periodic_spline
 from smcss.modelling.describing.tails import normal_cdf
+from smcss.modelling.describing.values import Values
+from smcss.modelling.graph import Quantity
 
 __all__ = [
     "Beta",
@@ -73,6 +75,7 @@ __all__ = [
     "Model",
     "Multinomial",
     "Normal",
+    "Quantity",
     "Ramp",
     "RandomWalk",
     "RoundedNormal",
@@ -82,6 +85,7 @@ __all__ = [
     "Student",
     "Survey",
     "Uniform",
+    "Values",
     "Volatility",
     "binomial",
     "cos",

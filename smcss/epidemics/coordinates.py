@@ -1,10 +1,8 @@
 """The coordinates in which the sampler moves the renewal model's transmission. They alter no result."""
 
-from typing import Any
-
 from smcss.epidemics.renewal import Renewal
 from smcss.modelling.describing.observations import TINY
-from smcss.parts import Growth, exp, minimum, sqrt
+from smcss.parts import Growth, Quantity, Values, exp, minimum, sqrt
 
 # About how many counted people a value of each law is worth, for each unit of it or of its floor.
 _WORTH = {"count": 1.0, "share": 5.0, "concentration": 1.0, "survey": 1000.0}
@@ -15,7 +13,7 @@ _LEAST_SUSCEPTIBLE = 0.02
 class RenewalWithCoordinates(Renewal):
     knot_days: float = 7.0  # of transmission
 
-    def coordinates(self, x: Any) -> Growth:
+    def coordinates(self, x: Values) -> Growth:
         generation = self.generation()
         # One day's infections jump with transmission, and would swing the next knot. A generation's do not.
         usual = generation.waiting(x._recent, x._generation) / generation.mean
@@ -27,25 +25,25 @@ class RenewalWithCoordinates(Renewal):
         others = susceptible * (factor / self._restraint_ahead(x, usual))
         return Growth(size, local / others, generation.mean)
 
-    def _size(self, x: Any, infections: Any) -> Any:
+    def _size(self, x: Values, infections: Quantity) -> Quantity:
         lead = self.pathways()[self.layout.lead]
         if lead.signal.follows == "antibodies":
             return 0.0
         worth = _WORTH[lead.signal.law] / getattr(self, f"floor_{lead.name}", 1)
         return worth * lead.scale(x) * infections
 
-    def _imported_share(self, imported: Any, infections: Any, size: Any) -> Any:
+    def _imported_share(self, imported: Quantity, infections: Quantity, size: Quantity) -> Quantity:
         """Imports keep up their share by themselves. It levels off, and needs counts to tell."""
         share = minimum(imported / (infections + TINY), 10)
         levelled = share / sqrt(sqrt(1 + (share / 0.6) ** 4))
         return levelled * (1 - 1 / (1 + 4 * size**2))
 
-    def _restraint_ahead(self, x: Any, infections: Any) -> Any:
+    def _restraint_ahead(self, x: Values, infections: Quantity) -> Quantity:
         if not (feedback := self.feedback()):
             return 1.0
         return feedback.divisor(feedback.step(x._feedback, self.noticed(x, infections), self.knot_days))
 
-    def _susceptible_ahead(self, x: Any) -> Any:
+    def _susceptible_ahead(self, x: Values) -> Quantity:
         """Their share at the next knot, roughly."""
         share = self.susceptible_share(x)
         if not self.depletes:

@@ -4,7 +4,6 @@ import datetime
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from smcss.epidemics.coordinates import RenewalWithCoordinates
 from smcss.epidemics.diseases import DRIVERS, Disease, Event
@@ -88,7 +87,7 @@ def fraction_of(settings: Settings, name: str) -> Fraction:
     return (_STATED_SCALE if stated.median else _UNKNOWN_SCALE).updated(stated)
 
 
-def delay_parts(settings: Settings, timing: Timing, setting: str) -> dict[str, Any]:
+def delay_parts(settings: Settings, timing: Timing, setting: str) -> dict[str, object]:
     """The priors of a delay's mean and sd, where they are uncertain. `setting` is the one that gives it."""
     delay, parameter, parts = timing.delay, timing.parameter, {}
     if parameter in settings.priors.keys() | settings.fixed.keys():
@@ -99,7 +98,7 @@ def delay_parts(settings: Settings, timing: Timing, setting: str) -> dict[str, A
     if delay.sd_uncertainty:
         parts[f"{parameter}_sd"] = LogNormal(sd, delay.sd_uncertainty / sd)
     # A chain's mean cannot fall under its fixed lag.
-    least = 0.0 if delay.sd_uncertainty else timing.nominal.lag
+    least = 0.0 if delay.sd_uncertainty else float(timing.nominal.lag)
     if delay.mean_uncertainty and mean - least > 1e-6:
         uncertainty = min(delay.mean_uncertainty, (mean - least) / 2)
         parts[parameter] = LogNormal(mean, uncertainty / mean, lower=least)
@@ -139,7 +138,7 @@ class _Description:
 
     def model(self) -> Renewal:
         settings, layout = self.settings, self._layout()
-        parts: dict[str, Any] = transmission_parts(
+        parts: dict[str, object] = transmission_parts(
             layout.generation.delay.moments[0],
             knot_days=settings.knot_spacing,
             basis=settings.basis,
@@ -216,9 +215,9 @@ class _Description:
         until, start = self.disease.until, self.situation.start
         return bool(until and start and start > until and event_name not in self.chosen)
 
-    def _events(self, layout: Layout) -> dict[str, Any]:
+    def _events(self, layout: Layout) -> dict[str, object]:
         """What is left of an event that is history stays at its prior mean; see `_left_by_history`."""
-        parts: dict[str, Any] = {}
+        parts: dict[str, object] = {}
         for name in layout.events:
             event = self.disease.events[name]
             parts[name] = (
@@ -237,7 +236,7 @@ class _Description:
                 left.append(weights[signal] * event.prior.sd * height)
         return left
 
-    def _opening(self) -> dict[str, Any]:
+    def _opening(self) -> dict[str, object]:
         parts = {"opening_value": LogNormal(self.situation.opening, 1.5)}
         if self.signals[self.situation.lead].follows == "antibodies":
             parts["opening_value"] = LogNormal(_USUAL_INCIDENCE * self.people, 2)
@@ -249,7 +248,7 @@ class _Description:
             }
         return parts
 
-    def _imports(self) -> dict[str, Any]:
+    def _imports(self) -> dict[str, object]:
         counted = [name for name, signal in self.signals.items() if signal.follows == "imports"]
         if counted and self.settings.imports is not None:
             raise InputError(f"imports is set, and the data count them as {counted[0]}. Keep one of the two.")
@@ -261,8 +260,8 @@ class _Description:
         counted_share = self._median(self.lead_source) if self.signals[self.lead_source].is_total else None
         return {"imports": imports_prior(counted_share, self.people)}
 
-    def _immunity(self) -> dict[str, Any]:
-        settings, disease, parts = self.settings, self.disease, dict[str, Any]()
+    def _immunity(self) -> dict[str, object]:
+        settings, disease, parts = self.settings, self.disease, dict[str, object]()
         parts["immune_share"] = immune_share_of(settings)
         if settings.waning_days:
             parts["waning_rate"] = LogNormal(1 / settings.waning_days, 0.4, upper=1)
@@ -272,7 +271,7 @@ class _Description:
             parts["infected_before"] = Beta(1, 2)
         return parts
 
-    def _scale(self, signal: Signal) -> dict[str, Any]:
+    def _scale(self, signal: Signal) -> dict[str, object]:
         if signal.follows == "imports":
             return {}
         name, fraction = signal.name, fraction_of(self.settings, signal.name)
@@ -296,8 +295,8 @@ class _Description:
             )
         return parts
 
-    def _errors(self, signal: Signal) -> dict[str, Any]:
-        parts: dict[str, Any] = {}
+    def _errors(self, signal: Signal) -> dict[str, object]:
+        parts: dict[str, object] = {}
         noise = self.settings.death_noise if signal.once else self.settings.case_noise
         if noise and signal.name in self.situation.daily:
             parts[f"{signal.name}_error"] = GammaError(noise)

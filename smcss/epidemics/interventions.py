@@ -28,7 +28,7 @@ def intervention_names(blueprint: Blueprint) -> list[str]:
     return [key.removeprefix(f"{GROUP}[").removesuffix("]") for key in factors]
 
 
-def as_interventions(given: Any) -> dict[str, Ramp]:
+def as_interventions(given: object) -> dict[str, Ramp]:
     """From "NAME=START[+DAYS][:END]", several of those, or a table from names to their dates."""
     if isinstance(given, Mapping):
         pairs = list(given.items())

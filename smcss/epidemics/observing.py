@@ -1,17 +1,19 @@
 """The equations by which signals follow infections: one class for each value of `Signal.follows`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from smcss.parts import (
     Concentration,
     Count,
     DelayChain,
     Model,
+    Quantity,
     Share,
     Survey,
+    Values,
     exp,
     gamma_error,
     maximum,
@@ -21,6 +23,10 @@ from smcss.parts import (
 from smcss.signals import Delay, Signal
 
 MEMORY_DAYS = 180  # A scale that has drifted returns to its usual value at this pace.
+
+#: What a description's methods return: values and vectors, by name.
+States: TypeAlias = dict[str, Quantity | Sequence[Quantity]]
+SignalLaw: TypeAlias = Count | Share | Survey
 
 
 @dataclass(frozen=True)
@@ -53,17 +59,17 @@ class Timing:
 class DayZero(NamedTuple):
     """Infections have grown steadily up to it."""
 
-    infections: Any
-    ratio: Any  # of each day's infections to the next day's
-    imported: Any  # of them, on each day
-    ever_infected: Any
+    infections: Quantity
+    ratio: Quantity  # of each day's infections to the next day's
+    imported: Quantity  # of them, on each day
+    ever_infected: Quantity
     days: int  # that a register of recent infections holds
 
 
 class Today(NamedTuple):
-    recent: list[Any]  # infections by days ago, from today's on
-    imported: Any  # of today's
-    first: Any  # of today's, those who never had it before
+    recent: list[Quantity]  # infections by days ago, from today's on
+    imported: Quantity  # of today's
+    first: Quantity  # of today's, those who never had it before
 
 
 class Pathway:
@@ -73,21 +79,21 @@ class Pathway:
     the log of its scale. In the methods, `x` holds the states as the day begins, or is None for day 0.
     """
 
-    def __init__(self, signal: Signal, chain: DelayChain, model: Model, shift: Any) -> None:
+    def __init__(self, signal: Signal, chain: DelayChain, model: Model, shift: Quantity) -> None:
         self.signal, self.name, self.chain, self.model, self.shift = signal, signal.name, chain, model, shift
         self.walk = getattr(model, f"{signal.name}_drift", None)
 
     @property
-    def usual(self) -> Any:
+    def usual(self) -> Quantity:
         return getattr(self.model, self.signal.scale_parameter)
 
-    def drift(self, x: Any) -> Any:
+    def drift(self, x: Values | None) -> Quantity:
         """A random walk, less what has faded of it."""
         if self.walk is None:
             return 0.0
         return self.walk if x is None else self.walk - x[f"_{self.name}_faded"]
 
-    def scale(self, x: Any) -> Any:
+    def scale(self, x: Values | None) -> Quantity:
         """How much of the signal each infection makes.
 
         A count's share drifts in its log. In log odds a smaller share would swing more freely, so that any
@@ -100,20 +106,20 @@ class Pathway:
             return usual / sqrt(sqrt(usual**4 + (1 - usual**4) * exp(-4 * departure)))
         return minimum(usual * exp(departure), 1)
 
-    def opening(self, ratio: Any) -> Any:
+    def opening(self, ratio: Quantity) -> Quantity:
         """What `opening_value` is on day 0, for one infection on that day."""
         return self.scale(None) * self.chain.steady(ratio)[0]
 
-    def initial(self, start: DayZero) -> dict[str, Any]:
+    def initial(self, start: DayZero) -> States:
         outflows = self.chain.steady(start.ratio)[1]
         return {f"_{self.name}": [start.infections * outflow for outflow in outflows]}
 
-    def step(self, x: Any, today: Today) -> tuple[Any, dict[str, Any]]:
+    def step(self, x: Values, today: Today) -> tuple[Quantity, States]:
         """The day's expected value, and the states."""
         arriving, outflows = self.chain.advance(today.recent, x[f"_{self.name}"])
         return self.scale(x) * arriving, {f"_{self.name}": outflows}
 
-    def law(self, expected: Any, weekday: bool) -> Any:
+    def law(self, expected: Quantity, weekday: bool) -> SignalLaw:
         if self.signal.law == "count":
             return Count(expected, weekday=weekday)
         if self.signal.law == "concentration":
@@ -124,7 +130,7 @@ class Pathway:
         return Survey(share)
 
     @property
-    def _floor(self) -> Any:
+    def _floor(self) -> Quantity:
         return getattr(self.model, f"floor_{self.name}")
 
 
@@ -134,14 +140,14 @@ class Antibodies(Pathway):
     A test finds them after the delay, with its sensitivity, and has false positives among the rest.
     """
 
-    def opening(self, ratio: Any) -> Any:
+    def opening(self, ratio: Quantity) -> Quantity:
         """Antibodies say nothing of one day's infections, so `opening_value` is those themselves."""
         return 1.0
 
-    def initial(self, start: DayZero) -> dict[str, Any]:
+    def initial(self, start: DayZero) -> States:
         return super().initial(start) | {f"_{self.name}_antibodies": start.ever_infected}
 
-    def step(self, x: Any, today: Today) -> tuple[Any, dict[str, Any]]:
+    def step(self, x: Values, today: Today) -> tuple[Quantity, States]:
         before = x[f"_{self.name}_antibodies"]
         reinfected = today.recent[0] - today.first
         without = 1 - before / (x.cumulative_infections + 1)
@@ -151,7 +157,7 @@ class Antibodies(Pathway):
         converted = maximum(antibodies - self.chain.waiting(today.recent, outflows), 0)
         return self.scale(x) * converted, {f"_{self.name}": outflows, f"_{self.name}_antibodies": antibodies}
 
-    def law(self, expected: Any, weekday: bool) -> Any:
+    def law(self, expected: Quantity, weekday: bool) -> SignalLaw:
         false_positives = getattr(self.model, "false_positive_share", 0.0) * (1 - expected)
         return Survey(minimum(expected + false_positives, 1))
 
@@ -159,7 +165,7 @@ class Antibodies(Pathway):
 class Derived(Pathway):
     """A signal that has the delay and the share of infections of a count, its `source`."""
 
-    def __init__(self, signal: Signal, source: Pathway, shift: Any) -> None:
+    def __init__(self, signal: Signal, source: Pathway, shift: Quantity) -> None:
         super().__init__(signal, source.chain, source.model, shift)
         self.source = source
 
@@ -172,23 +178,23 @@ class Stays(Derived):
     as the lead signal's delay is fixed, and the uncertain stay sets only how many are present.
     """
 
-    def stay(self, x: Any) -> Any:
+    def stay(self, x: Values | None) -> Quantity:
         return self.usual * exp(self.drift(x) + self.shift)
 
-    def turnover(self, x: Any) -> Any:
+    def turnover(self, x: Values | None) -> Quantity:
         return getattr(self.model, f"{self.name}_turnover", self.stay(x))
 
-    def scale(self, x: Any) -> Any:
+    def scale(self, x: Values | None) -> Quantity:
         return self.source.scale(x) * self.stay(x)
 
-    def opening(self, ratio: Any) -> Any:
+    def opening(self, ratio: Quantity) -> Quantity:
         leaving = DelayChain({0: 1.0}, stages=1, wait=self.turnover(None)).steady(ratio)[0]
         return self.source.opening(ratio) * self.stay(None) * leaving
 
-    def initial(self, start: DayZero) -> dict[str, Any]:
+    def initial(self, start: DayZero) -> States:
         return {f"_{self.name}": start.infections * self.opening(start.ratio)}
 
-    def step(self, x: Any, today: Today) -> tuple[Any, dict[str, Any]]:
+    def step(self, x: Values, today: Today) -> tuple[Quantity, States]:
         turnover = self.turnover(x)
         intake = self.source.step(x, today)[0] * self.stay(x) / turnover
         # Chance in who comes and who goes lasts for a stay, and would otherwise pass for transmission.
@@ -197,7 +203,7 @@ class Stays(Derived):
         present = (x[f"_{self.name}"] + intake * chance) * turnover / (1 + turnover)
         return present, {f"_{self.name}": present}
 
-    def law(self, expected: Any, weekday: bool) -> Any:
+    def law(self, expected: Quantity, weekday: bool) -> SignalLaw:
         """Weekday factors are left out: stays smooth them away, and a weekly census could not tell them."""
         return Count(expected, snapshot=True)
 
@@ -205,23 +211,23 @@ class Stays(Derived):
 class Imports(Derived):
     """expected(t) = the source's scale(t) × imported infections weighted by the source's delay."""
 
-    def scale(self, x: Any) -> Any:
+    def scale(self, x: Values | None) -> Quantity:
         return self.source.scale(x)
 
-    def initial(self, start: DayZero) -> dict[str, Any]:
+    def initial(self, start: DayZero) -> States:
         return {
             f"_{self.name}": [start.imported * outflow for outflow in self.chain.steady(1.0)[1]],
             f"_{self.name}_recent": [start.imported] * start.days,
         }
 
-    def step(self, x: Any, today: Today) -> tuple[Any, dict[str, Any]]:
+    def step(self, x: Values, today: Today) -> tuple[Quantity, States]:
         recent = [today.imported, *x[f"_{self.name}_recent"]]
         expected, states = super().step(x, today._replace(recent=recent))
         return expected, states | {f"_{self.name}_recent": recent[:-1]}
 
 
 def pathways_of(
-    model: Model, signals: Mapping[str, Signal], timings: Mapping[str, Timing], shifts: Mapping[str, Any]
+    model: Model, signals: Mapping[str, Signal], timings: Mapping[str, Timing], shifts: Mapping[str, Quantity]
 ) -> dict[str, Pathway]:
     """Each signal's, by its name. A signal that is `of` another has no timing of its own."""
     pathways: dict[str, Pathway] = {}

@@ -22,14 +22,15 @@ on any one day.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
-from smcss.epidemics.observing import Timing
+from smcss.epidemics.observing import States, Timing
 from smcss.parts import (
     BinomialCount,
     Count,
     DelayChain,
     Model,
+    Quantity,
+    Values,
     binomial,
     exp,
     gamma_error,
@@ -77,31 +78,31 @@ class OutbreakLayout:
 class Outbreak(Model):
     """`parts` are priors and numbers by name. What is not given is as below."""
 
-    transmission: Any  # type: ignore[misc]  # R on day 1, with interventions and covariates
-    transmission_sd: Any  # of a week's change in its log
-    transmission_fluctuation: Any  # the sd of a part of that log that fades within days
-    transmission_noise: Any  # the sd of the factor on each count's mean
-    offspring_dispersion: Any
-    opening_value: Any  # of the lead count, on each day before day 1
-    opening_cluster: Any = 1.0  # those in the lead count who are expected on day 1 besides
-    opening_imports: Any = 0.0  # where they are counted: how many a day, around day 1
-    earlier_count: Any = 0.0  # the lead count's total before day 1
-    imports: Any = 0.0  # infections a day that nothing marks as imported
+    transmission: Quantity  # type: ignore[assignment, misc]  # R on day 1, with interventions and covariates
+    transmission_sd: Quantity  # of a week's change in its log
+    transmission_fluctuation: Quantity  # the sd of a part of that log that fades within days
+    transmission_noise: Quantity  # the sd of the factor on each count's mean
+    offspring_dispersion: Quantity
+    opening_value: Quantity  # of the lead count, on each day before day 1
+    opening_cluster: Quantity = 1.0  # those in the lead count who are expected on day 1 besides
+    opening_imports: Quantity = 0.0  # where they are counted: how many a day, around day 1
+    earlier_count: Quantity = 0.0  # the lead count's total before day 1
+    imports: Quantity = 0.0  # infections a day that nothing marks as imported
     #: 0 where such an import only counts once it is reported. Otherwise there might always have been one just
     #: now, unseen, and no silence could end the outbreak.
-    misses_imports: Any = 1.0
-    open_to_imports: Any = 1.0
-    reporting_noise: Any = None  # the sd of the factor on each day's hazard of leaving the queue
-    immune_share: Any = 0.0
+    misses_imports: Quantity = 1.0
+    open_to_imports: Quantity = 1.0
+    reporting_noise: Quantity | None = None  # the sd of the factor on each day's hazard of leaving the queue
+    immune_share: Quantity = 0.0
 
-    def __init__(self, layout: OutbreakLayout, **parts: Any) -> None:
+    def __init__(self, layout: OutbreakLayout, **parts: object) -> None:
         self.layout = layout
         vars(self).update(parts)
 
-    def initial(self) -> dict[str, Any]:
+    def initial(self) -> States:
         """Infections and the reproduction number were steady before day 1."""
         layout, infections = self.layout, self.opening_value / self.share()
-        states = {
+        states: States = {
             "_walk": 0.0,
             "_fluctuation": 0.0,
             "cumulative_infections": self.earlier_count / self.share(),
@@ -117,7 +118,7 @@ class Outbreak(Model):
             states["_imported_level"] = self.opening_imports
         return states
 
-    def step(self, x: Any) -> dict[str, Any]:
+    def step(self, x: Values) -> States:
         layout, share = self.layout, self.share()
         walk = x._walk + normal(0, self.transmission_sd / math.sqrt(7))
         fluctuation = self.next_fluctuation(x._fluctuation)
@@ -168,18 +169,18 @@ class Outbreak(Model):
             "_pressure": pressure,
         }
 
-    def observe(self, x: Any) -> dict[str, Any]:
+    def observe(self, x: Values) -> dict[str, BinomialCount | Count]:
         layout = self.layout
-        laws: dict[str, Any] = {layout.lead.name: BinomialCount(x._counted, 1)}
+        laws: dict[str, BinomialCount | Count] = {layout.lead.name: BinomialCount(x._counted, 1)}
         if layout.imported:
             laws[layout.imported] = BinomialCount(x._imported, 1)
         return laws | {signal.name: Count(x[f"_expected_{signal.name}"]) for signal in layout.followers}
 
-    def report(self, x: Any) -> dict[str, Any]:
+    def report(self, x: Values) -> States:
         layout, generation = self.layout, self.generation()
         number = x.effective_reproduction_number
         unspent = generation.waiting(x._generation_recent, x._generation if generation.stages else [])
-        variables = {
+        variables: States = {
             "_curve": self.transmission,  # It lacks the walk, so it is not shown by itself.
             "transmission": self.transmission * exp(x._walk),
             OUTSTANDING: unspent + (x._queue if layout.wait else 0),
@@ -196,22 +197,22 @@ class Outbreak(Model):
     def generation(self) -> DelayChain:
         return self.layout.generation.chain(self)
 
-    def share(self) -> Any:
+    def share(self) -> Quantity:
         """Of infections, in the lead count."""
         return getattr(self, self.layout.lead.scale_parameter)
 
-    def susceptible_share(self, x: Any) -> Any:
+    def susceptible_share(self, x: Values) -> Quantity:
         if not self.layout.depletes:
             return 1.0
         pool = (1 - self.immune_share) * self.population
         return maximum(1 - x.cumulative_infections / pool, _LEAST_SUSCEPTIBLE)
 
-    def next_fluctuation(self, before: Any) -> Any:
+    def next_fluctuation(self, before: Quantity) -> Quantity:
         """An autoregression, whose exp settles at a mean of 1."""
         kept, sd = math.exp(-1 / _FLUCTUATION_DAYS), self.transmission_fluctuation
         return kept * before + normal(-(1 - kept) * sd**2 / 2, sd * math.sqrt(1 - kept**2))
 
-    def pressure(self, x: Any) -> tuple[Any, list[Any], list[Any]]:
+    def pressure(self, x: Values) -> tuple[Quantity, list[Quantity], list[Quantity]]:
         """Past infectiousness, weighted by the generation time; with the register and the stages after it.
 
         The register holds people until they can first infect, and their infectiousness from then on. It is
@@ -223,15 +224,17 @@ class Outbreak(Model):
         shape = self.offspring_dispersion * where(people > 0, people, 1)
         # Before day 1 there is only a level, which is uncertain already.
         recent[lag - 1] = people * where(self.day > lag, gamma_error(1 / sqrt(shape)), 1)
-        pressure, outflows = generation.advance([None, *recent], x._generation if generation.stages else [])
+        pressure, outflows = generation.advance(
+            [math.nan, *recent], x._generation if generation.stages else []
+        )
         return pressure, recent, outflows
 
-    def beginners(self) -> Any:
+    def beginners(self) -> Quantity:
         """The infections that begin the outbreak."""
         at_first = self.opening_cluster + self.opening_value * self.layout.wait
         return where(self.day < 2, at_first / self.share(), 0)
 
-    def chance_of_report(self) -> Any:
+    def chance_of_report(self) -> Quantity:
         """Today's, for each in the queue. Some days bring a batch, and some nothing."""
         if self.reporting_noise is None:
             return 1 / (1 + self.layout.wait)
@@ -241,13 +244,13 @@ class Outbreak(Model):
         return 1 - exp(-hazard * gamma_error(self.reporting_noise))
 
 
-def _steady(name: str, delay: DelayChain, level: Any) -> dict[str, Any]:
+def _steady(name: str, delay: DelayChain, level: Quantity) -> States:
     """The states of a delay through which this much has passed on every day."""
     states = {f"_{name}_recent": [level] * max(1, *delay.lags), f"_{name}": [level] * delay.stages}
     return {name: values for name, values in states.items() if values}
 
 
-def _passed(name: str, delay: DelayChain, x: Any, entering: Any) -> tuple[Any, dict[str, Any]]:
+def _passed(name: str, delay: DelayChain, x: Values, entering: Quantity) -> tuple[Quantity, States]:
     """What leaves that delay today, and its states."""
     recent = [entering, *x[f"_{name}_recent"]]
     leaving, outflows = delay.advance(recent, x[f"_{name}"] if delay.stages else [])

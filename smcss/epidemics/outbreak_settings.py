@@ -1,7 +1,7 @@
 """From a disease's file, the settings and a region's first counts, to the outbreak model's priors."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from smcss.epidemics.disease_settings import (
     delay_of,
@@ -82,7 +82,7 @@ def outbreak_blueprint(settings: Settings, beginning: Beginning) -> Blueprint:
     step_size = LogNormal(0.2, 0.7)
     # Before the first case, only those who were missed can have been ill.
     missed_level = max(1 - share, 1e-3) / layout.generation.delay.moments[0]
-    parts: dict[str, Any] = {
+    parts: dict[str, object] = {
         "transmission": RandomWalk(LogNormal(1.2, 0.7), sd=step_size, knot_days=None, df=0),
         "transmission_sd": step_size,  # The walk is a hidden state, and the curve has no knots.
         "transmission_noise": LogNormal(0.15, 1, upper=2),

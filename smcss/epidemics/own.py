@@ -20,7 +20,7 @@ SETTINGS_THAT_APPLY = (
 )
 
 
-def blueprint_of(model: Any) -> Blueprint | None:
+def blueprint_of(model: Model | type[Model] | Blueprint | str | Path | None) -> Blueprint | None:
     """From a description, or from "FILE.py:NAME", which runs that file."""
     if model is None or isinstance(model, Blueprint):
         return model

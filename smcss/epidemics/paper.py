@@ -2,9 +2,26 @@
 
 from typing import Any
 
-from smcss.modelling.describing.functions import exp, known, log, maximum, minimum, sqrt
-from smcss.modelling.describing.model import Beta, Gamma, GammaError, Growth, Model, Normal, Spline, Uniform
-from smcss.modelling.describing.observations import TINY, Count
+from smcss.modelling.describing.functions import known
+from smcss.modelling.describing.observations import TINY
+from smcss.parts import (
+    Beta,
+    Count,
+    Gamma,
+    GammaError,
+    Growth,
+    Model,
+    Normal,
+    Quantity,
+    Spline,
+    Uniform,
+    Values,
+    exp,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+)
 
 
 class Paper(Model):
@@ -24,12 +41,12 @@ class Paper(Model):
     death_error: Any = GammaError(0.1)
 
     # What the paper leaves out, and settings may bring in.
-    waning_rate: Any = 0.0
-    noninfectious_ratio: Any = 0.0  # Ud(0) / Id(0)
+    waning_rate: Quantity = 0.0
+    noninfectious_ratio: Quantity = 0.0  # Ud(0) / Id(0)
     recovered_mix = False
     weekday = False
 
-    def initial(self) -> dict[str, Any]:
+    def initial(self) -> dict[str, Quantity]:
         Id, Ru = known("detected_infectious"), known("undetected_removed")
         Rd, Dd = known("detected_recovered"), known("detected_deceased")
         room = self.population - Id - Ru - Rd - Dd
@@ -38,7 +55,7 @@ class Paper(Model):
         E, Iu = self.exposed_share * hidden, (1 - self.exposed_share) * hidden
         return _compartments(room - hidden - Ud, E, Iu, Ru, Id, Ud, Rd, Dd)
 
-    def step(self, x: Any) -> dict[str, Any]:
+    def step(self, x: Values) -> dict[str, Quantity]:
         """A flow is cut short where it would take more than its compartment holds."""
         S, E, Iu, Ru, Id, Ud, Rd, Dd = (x[name] for name in COMPARTMENTS)
         eta, rho = self.leaving_rates()
@@ -59,13 +76,13 @@ class Paper(Model):
         )
         return following | {"infections": infections, "expected_cases": cases, "expected_deaths": deaths}
 
-    def observe(self, x: Any) -> dict[str, Any]:
+    def observe(self, x: Values) -> dict[str, Count]:
         return {
             "cases": Count(x.expected_cases, self.phi_cases, weekday=self.weekday),
             "deaths": Count(x.expected_deaths, self.phi_deaths, weekday=self.weekday),
         }
 
-    def report(self, x: Any) -> dict[str, Any]:
+    def report(self, x: Values) -> dict[str, Quantity]:
         eta, rho = self.leaving_rates()
         trend, susceptible_share = self.beta * self.infectious_days(eta, rho), x.susceptible / self.mixing(x)
         return {
@@ -79,38 +96,38 @@ class Paper(Model):
             "_growth_rate": self.growth_rate(self.beta * susceptible_share),
         }
 
-    def coordinates(self, x: Any) -> Growth:
+    def coordinates(self, x: Values) -> Growth:
         eta, rho = self.leaving_rates()
         # The floor keeps the coordinates in range where nobody is left to infect.
         each_infects = self.infectious_days(eta, rho) * (x.susceptible / self.mixing(x) + 0.05)
         return Growth(eta * x.undetected_infectious, 1 / (each_infects + TINY), self.generation_time())
 
-    def psi(self) -> Any:
+    def psi(self) -> Quantity:
         """The detection fraction, a - b exp(-c t)."""
         return self.psi_a * (1 - self.psi_b_ratio * exp(-minimum(self.psi_c * self.day, 40)))
 
-    def leaving_rates(self) -> tuple[Any, Any]:
+    def leaving_rates(self) -> tuple[Quantity, Quantity]:
         """eta and rho, at which the undetected are detected and removed. 1 / rho0 = 1 / eta0 + 1 / nu."""
         rho0 = self.eta0 * self.nu / (self.eta0 + self.nu + TINY)
         return self.psi() * self.eta0, (1 - self.psi()) * rho0
 
-    def mixing(self, x: Any) -> Any:
+    def mixing(self, x: Values) -> Quantity:
         """N: everyone who mixes."""
         infected = (x.exposed + x.undetected_infectious) + (x.detected_infectious + x.detected_noninfectious)
         return x.susceptible + (
             infected + self.recovered_mix * (x.undetected_removed + x.detected_recovered) + TINY
         )
 
-    def infectious_days(self, eta: Any, rho: Any) -> Any:
+    def infectious_days(self, eta: Quantity, rho: Quantity) -> Quantity:
         """R0,e over beta."""
         return (self.nu + eta * self.tau) / ((eta + rho) * self.nu + TINY)
 
-    def generation_time(self) -> Any:
+    def generation_time(self) -> Quantity:
         eta, rho = self.leaving_rates()
         after_detection = eta * self.tau / (self.nu + eta * self.tau + TINY)
         return 1 / (self.alpha + TINY) + 1 / (eta + rho + TINY) + after_detection / (self.nu + TINY)
 
-    def growth_rate(self, force: Any) -> Any:
+    def growth_rate(self, force: Quantity) -> Quantity:
         """The log of the largest eigenvalue of a day's map of E, Iu and Id, by Newton's method from above."""
         eta, rho = self.leaving_rates()
         a, b, c, gain = 1 - self.alpha, 1 - eta - rho, 1 - self.nu, self.alpha * force
@@ -129,5 +146,5 @@ COMPARTMENTS = (
 )
 
 
-def _compartments(*sizes: Any) -> dict[str, Any]:
+def _compartments(*sizes: Quantity) -> dict[str, Quantity]:
     return dict(zip(COMPARTMENTS, sizes, strict=True))

@@ -2,12 +2,13 @@
 
 import functools
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from smcss.epidemics.interventions import with_interventions
 from smcss.epidemics.paper import Paper
 from smcss.epidemics.settings import Settings
 from smcss.errors import InputError
+from smcss.inference.laws import Law
 from smcss.modelling.blueprint import Blueprint
 from smcss.modelling.describing.model import Beta, GammaError, LogNormal, Normal, RandomWalk
 from smcss.modelling.describing.tracing import trace
@@ -33,9 +34,9 @@ def paper_blueprint(
     for name in _NEVER_ZERO:
         if settings.fixed.get(name) == 0:
             raise InputError(f"{name} cannot be fixed at 0. Choose a value between 0 and 1.")
-    changes: dict[str, Any] = {
-        "case_error": GammaError(settings.case_noise),
-        "death_error": GammaError(settings.death_noise),
+    changes: dict[str, object] = {
+        "case_error": GammaError(settings.case_noise or 0.0),
+        "death_error": GammaError(settings.death_noise or 0.0),
         "recovered_mix": settings.mixing == "living",
         "weekday": settings.day_of_week,
         **_curves(settings),
@@ -54,11 +55,11 @@ def paper_blueprint(
 
 
 @functools.lru_cache(maxsize=16)
-def _traced(changes: tuple[tuple[str, Any], ...]) -> Blueprint:
+def _traced(changes: tuple[tuple[str, object], ...]) -> Blueprint:
     return trace(Paper(**dict(changes)))
 
 
-def _curves(settings: Settings) -> dict[str, Any]:
+def _curves(settings: Settings) -> dict[str, object]:
     beta, omega, days = Paper.beta, Paper.omega, settings.knot_spacing
     if settings.coefficients == "random_walk":
         beta = RandomWalk(intercept=beta.intercept, sd=LogNormal(0.12, 0.4))
@@ -70,7 +71,7 @@ def _curves(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _scaled(name: str, ratio: float) -> Any:
+def _scaled(name: str, ratio: float) -> Law:
     """The same mean, with the standard deviation divided by the root of `ratio`."""
     a, b = getattr(Paper, name).arguments
     size = ratio * (a + b + 1) - 1

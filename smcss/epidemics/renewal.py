@@ -10,10 +10,19 @@ The fluctuation is what changes faster than the curve's knots, and chance is tha
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from smcss.epidemics.observing import MEMORY_DAYS, DayZero, Pathway, Timing, Today, pathways_of
-from smcss.parts import DelayChain, Feedback, Model, exp, log, minimum, normal, sqrt
+from smcss.epidemics.observing import (
+    MEMORY_DAYS,
+    DayZero,
+    Pathway,
+    SignalLaw,
+    States,
+    Timing,
+    Today,
+    pathways_of,
+)
+from smcss.parts import DelayChain, Feedback, Model, Quantity, Values, exp, log, minimum, normal, sqrt
 from smcss.signals import Signal
 
 _MOST_INFECTIONS = 1e10  # a day, where no population limits them
@@ -52,38 +61,40 @@ class Layout:
 class Renewal(Model):
     """`parts` are priors, curves and ramps by name. What is not given is as below."""
 
-    transmission: Any  # type: ignore[misc]  # R, with nobody made immune and feedback as on day 1
-    transmission_sd: Any  # of a week's change in its log
-    roughness: Any  # the fluctuation's sd, over the root of `transmission_sd`
-    offspring_dispersion: Any  # k of the negative binomial number whom one person infects
-    opening_value: Any  # of the lead signal, on day 0
-    earlier_change: Any = 0.0  # of log transmission, from the weeks before day 1
-    imports: Any = 0.0  # infections a day
-    importation: Any = None  # in their place where imports are counted: a curve, in the count's units
-    immune_share: Any = 0.0
-    waning_rate: Any = 0.0
-    infected_before: Any = 0.0  # the share of people, before the data begin
-    earlier_count: Any = 0.0  # the total of `layout.earlier` before day 1
-    unwaned_count: Any = 0.0  # the same, weighted by the immunity that is left of it
-    earlier_error: Any = 1.0
+    #: R, with nobody made immune and feedback as on day 1.
+    transmission: Quantity  # type: ignore[assignment, misc]
+    transmission_sd: Quantity  # of a week's change in its log
+    roughness: Quantity  # the fluctuation's sd, over the root of `transmission_sd`
+    offspring_dispersion: Quantity  # k of the negative binomial number whom one person infects
+    opening_value: Quantity  # of the lead signal, on day 0
+    earlier_change: Quantity = 0.0  # of log transmission, from the weeks before day 1
+    imports: Quantity = 0.0  # infections a day
+    #: In their place where imports are counted: a curve, in the count's units.
+    importation: Quantity | None = None
+    immune_share: Quantity = 0.0
+    waning_rate: Quantity = 0.0
+    infected_before: Quantity = 0.0  # the share of people, before the data begin
+    earlier_count: Quantity = 0.0  # the total of `layout.earlier` before day 1
+    unwaned_count: Quantity = 0.0  # the same, weighted by the immunity that is left of it
+    earlier_error: Quantity = 1.0
 
-    def __init__(self, layout: Layout, **parts: Any) -> None:
+    def __init__(self, layout: Layout, **parts: object) -> None:
         self.layout = layout
         vars(self).update(parts)
 
-    def initial(self) -> dict[str, Any]:
+    def initial(self) -> States:
         """Infections have grown steadily up to day 0."""
         generation, pathways = self.generation(), self.pathways()
         immune_before = self.infected_earlier(self.unwaned_count)
         susceptible_share = 1 - minimum(immune_before / self.pool(), _MOST_IMMUNE) if self.depletes else 1.0
         number = self.contagion() * exp(-self.earlier_change) * susceptible_share
-        ratio = exp(-generation.growth_rate(number))
+        ratio = exp(-generation.growth_rate(number))  # of each day's infections to the next day's
         infections = self.opening_value / pathways[self.layout.lead].opening(ratio)
 
         chains = [generation, *(pathway.chain for pathway in pathways.values())]
         days = max(1, *(lag for chain in chains for lag in chain.lags))
         recent = [infections * ratio**day for day in range(days)]
-        states: dict[str, Any] = {
+        states: States = {
             "_recent": recent,
             "_fluctuation": 0.0,
             "_generation": [infections * outflow for outflow in generation.steady(ratio)[1]],
@@ -91,12 +102,13 @@ class Renewal(Model):
         # Those infected too lately to have been counted are not among the earlier counts.
         counting = pathways[self.layout.earlier or self.layout.lead].chain
         uncounted = counting.waiting(recent, [infections * outflow for outflow in counting.steady(ratio)[1]])
-        states |= self.people_at_first(
+        people = self.people_at_first(
             ever=uncounted + self.infected_earlier(self.earlier_count), immune=uncounted + immune_before
         )
+        states |= people
 
         imported = self.exposures_from_outside() * susceptible_share
-        start = DayZero(infections, ratio, imported, states["cumulative_infections"], days)
+        start = DayZero(infections, ratio, imported, people["cumulative_infections"], days)
         for name, pathway in pathways.items():
             states |= pathway.initial(start)
             if pathway.walk is not None:
@@ -105,8 +117,9 @@ class Renewal(Model):
             states["_feedback"] = feedback.initial(self.noticed(None, infections))
         return states
 
-    def step(self, x: Any) -> dict[str, Any]:
-        pressure, generation = self.generation().advance([None, *x._recent], x._generation)
+    def step(self, x: Values) -> States:
+        # Today's infections are not known yet, and no generation time is that short.
+        pressure, generation = self.generation().advance([math.nan, *x._recent], x._generation)
         from_outside = self.exposures_from_outside()
         fluctuation = self.next_fluctuation(x._fluctuation)
         contacts = self.contacts(x, fluctuation)
@@ -121,6 +134,11 @@ class Renewal(Model):
             following["_feedback"] = feedback.step(x._feedback, self.noticed(x, infections))
 
         today = Today(recent, from_outside * self.susceptible_share(x), first)
+        return following | self.follow_signals(x, today)
+
+    def follow_signals(self, x: Values, today: Today) -> States:
+        """Each signal's expected value, and the states of its delay and its drift."""
+        following: States = {}
         for name, pathway in self.pathways().items():
             expected, states = pathway.step(x, today)
             following |= states | {f"_expected_{name}": expected * getattr(self, f"{name}_error", 1)}
@@ -130,7 +148,7 @@ class Renewal(Model):
                 following[variable] = pathway.scale(x)
         return following
 
-    def infect(self, x: Any, exposures: Any) -> tuple[Any, Any, dict[str, Any]]:
+    def infect(self, x: Values, exposures: Quantity) -> tuple[Quantity, Quantity, States]:
         """The day's infections, those of people who never had it before, and the states that count people."""
         ever = x.cumulative_infections
         if not self.depletes:
@@ -142,15 +160,15 @@ class Renewal(Model):
         susceptible = x.susceptible - infections + self.waning_rate * (pool - x.susceptible)
         return infections, first, {"susceptible": susceptible, "cumulative_infections": ever + first}
 
-    def observe(self, x: Any) -> dict[str, Any]:
+    def observe(self, x: Values) -> dict[str, SignalLaw]:
         pathways, weekday = self.pathways(), self.layout.weekday
         return {name: pathways[name].law(x[f"_expected_{name}"], weekday) for name in self.layout.observed}
 
-    def report(self, x: Any) -> dict[str, Any]:
+    def report(self, x: Values) -> States:
         number = self.contacts(x, x._fluctuation) * self.susceptible_share(x)
         # Infections grow by all that follow each earlier one, whether it caused them or they were imported.
         imported = self.exposures_from_outside() * self.susceptible_share(x) / (x._pressure + _LEAST_PRESSURE)
-        variables = {
+        variables: States = {
             "effective_reproduction_number": number,
             "growth_rate": self.generation().growth_rate(number + imported),
             "imported_share": imported / (number + imported + _LEAST_PRESSURE),
@@ -169,21 +187,21 @@ class Renewal(Model):
     def generation(self) -> DelayChain:
         return self.layout.generation.chain(self)
 
-    def contagion(self) -> Any:
+    def contagion(self) -> Quantity:
         """Transmission, with the disease's events."""
         return self.transmission * exp(self.shift("transmission"))
 
-    def contacts(self, x: Any, fluctuation: Any) -> Any:
+    def contacts(self, x: Values, fluctuation: Quantity) -> Quantity:
         """The reproduction number that there would be today if nobody had been made immune."""
         return self.contagion() * exp(fluctuation) / self.restraint(x)
 
-    def next_fluctuation(self, fluctuation: Any) -> Any:
+    def next_fluctuation(self, fluctuation: Quantity) -> Quantity:
         """A first-order autoregression. Where weeks differ more so do days, but not in proportion."""
         kept = math.exp(-1 / _FLUCTUATION_DAYS)
         sd = self.roughness * sqrt(self.transmission_sd)
         return kept * fluctuation + normal(0, sd * math.sqrt(1 - kept**2))
 
-    def chance(self, number: Any, pressure: Any) -> Any:
+    def chance(self, number: Quantity, pressure: Quantity) -> Quantity:
         """A lognormal factor with mean 1, which gives the day's infections a branching process's variance.
 
         That is their mean times 1 + R / k (Lloyd-Smith et al. 2005, doi:10.1038/nature04153).
@@ -192,14 +210,14 @@ class Renewal(Model):
         log_variance = log(1 + relative_variance)
         return exp(normal(-log_variance / 2, sqrt(log_variance + _LEAST_VARIANCE)))
 
-    def exposures_from_outside(self) -> Any:
+    def exposures_from_outside(self) -> Quantity:
         imports = self.imports
         for signal in self.layout.signals.values():
             if signal.follows == "imports" and signal.of:
                 imports = self.importation / getattr(self, self.layout.signals[signal.of].scale_parameter)
         return imports * exp(self.shift("imports"))
 
-    def shift(self, quantity: str) -> Any:
+    def shift(self, quantity: str) -> Quantity:
         """What events add to its log."""
         return sum(
             weights[quantity] * getattr(self, name) * getattr(self, f"{name}_ramp")
@@ -211,11 +229,11 @@ class Renewal(Model):
         layout = self.layout.feedback
         return Feedback(getattr(self, layout.parameter), layout.days) if layout else None
 
-    def restraint(self, x: Any) -> Any:
+    def restraint(self, x: Values) -> Quantity:
         """What feedback divides transmission by."""
         return feedback.divisor(x._feedback) if (feedback := self.feedback()) else 1.0
 
-    def noticed(self, x: Any, infections: Any) -> Any:
+    def noticed(self, x: Values | None, infections: Quantity) -> Quantity:
         """The share of people infected in a day, as a count shows it at its default share of infections.
 
         People go by the counts, so their response says nothing of the infections that those miss.
@@ -231,21 +249,21 @@ class Renewal(Model):
     def depletes(self) -> bool:
         return self.layout.depletes
 
-    def pool(self) -> Any:
+    def pool(self) -> Quantity:
         """Those whom the epidemic can reach."""
         return (1 - self.immune_share) * self.population
 
-    def susceptible_share(self, x: Any) -> Any:
+    def susceptible_share(self, x: Values) -> Quantity:
         return x.susceptible / self.pool() if self.depletes else 1.0
 
-    def infected_earlier(self, count: Any) -> Any:
+    def infected_earlier(self, count: Quantity) -> Quantity:
         """Those infected before the data begin, and those whom this count from before day 1 implies."""
         unrecorded = self.infected_before * self.pool() if self.depletes else 0.0
         if self.layout.earlier is None:
             return unrecorded
         return unrecorded + count * self.earlier_error / self.pathways()[self.layout.earlier].usual
 
-    def people_at_first(self, ever: Any, immune: Any) -> dict[str, Any]:
+    def people_at_first(self, ever: Quantity, immune: Quantity) -> dict[str, Quantity]:
         """From the infections up to day 0, and those of them that still protect."""
         if not self.depletes:
             return {"cumulative_infections": ever}

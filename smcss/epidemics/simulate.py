@@ -3,6 +3,7 @@
 import datetime
 import math
 import warnings
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -260,7 +261,7 @@ def _published(instance: Instance, draws: JointDraws, rng: np.random.Generator) 
 
 
 def labelled(
-    instance: Instance, draws: JointDraws, series: dict[str, Any], covariates: dict[str, Floats]
+    instance: Instance, draws: JointDraws, series: Mapping[str, np.ndarray], covariates: dict[str, Floats]
 ) -> xr.Dataset:
     """`series` and `covariates` are (day, region), and may begin before day 1."""
     (days, regions), daily = next(iter(series.values())).shape, ("region", "date")

@@ -22,7 +22,7 @@ def transmission_parts(
     knot_days: float | None,
     basis: Basis,
     volatility: tuple[Volatility, ...] = (),
-) -> dict[str, Law | RandomWalk]:
+) -> dict[str, object]:
     """Where generations are longer, the same change in growth takes more change in transmission."""
     scale = math.sqrt(generation_days / 5)
     step_size = LogNormal(0.08 * scale, 0.8)

@@ -26,7 +26,7 @@ def can_blend(old: Instance, new: Instance) -> bool:
     )
 
 
-def _without_numbers(law: Law) -> tuple[Any, ...]:
+def _without_numbers(law: Law) -> tuple[object, ...]:
     return law.family, law.lower, law.upper, law.centre, law.scale
 
 

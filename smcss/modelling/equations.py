@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from smcss.modelling import graph
 from smcss.modelling.blueprint import Blueprint, Series
@@ -10,7 +10,7 @@ from smcss.modelling.describing.functions import exp, maximum, minimum, where
 from smcss.modelling.describing.observations import TINY, Datum
 from smcss.modelling.encoding import encode
 from smcss.modelling.formula import Formula
-from smcss.modelling.graph import DATA, STATIC, Node, apply, as_node, leaf, ordered
+from smcss.modelling.graph import DATA, STATIC, Node, Quantity, apply, as_node, leaf, ordered
 from smcss.modelling.vectors import SHORT, packed
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -149,7 +149,7 @@ class Equations:
         # Part of a Dirichlet vector is Dirichlet too, with that part of the concentration.
         _set(self.fitted, rows, 1, arguments_of(self.fitted, rows)[1] * where(seen_share > 0, seen_share, 1))
 
-    def datum(self, series: Alike, unit: Any = 1.0) -> Datum:
+    def datum(self, series: Alike, unit: Quantity = 1.0) -> Datum:
         one = _each(series)[0]
         extra = column("extra_variance", series) if one.name in self.reporting.late else 0.0
         span = column("span", series) if one.over_days == "sum" else 1.0
@@ -212,7 +212,7 @@ class Formulas(NamedTuple):
     fitted: Formula
 
 
-_known: dict[Any, Equations] = {}
+_known: dict[object, Equations] = {}
 _MOST_KEPT = 32
 
 

@@ -9,7 +9,7 @@ from smcss.inference.protocol import Floats
 from smcss.modelling.describing.observations import Datum, binomial_draws, poisson_draws
 from smcss.modelling.equations import ARGUMENTS
 from smcss.modelling.formula import Formula
-from smcss.modelling.graph import DRAWS, Node, leaf
+from smcss.modelling.graph import DRAWS, Node, Quantity, as_node, leaf
 from smcss.modelling.instance import Instance
 
 USUAL_SAMPLE = 1000.0  # people, where no data say how many
@@ -163,7 +163,7 @@ def log_likelihood(
 
 
 def evaluate(
-    instance: Instance, nodes: Sequence[Node], theta: Any = None, day: Any = slice(None)
+    instance: Instance, nodes: Sequence[Quantity], theta: Any = None, day: Any = slice(None)
 ) -> list[Any]:
     """Nodes that depend on no state and no noise."""
-    return Formula(nodes)(leaf_values(instance, theta, day))
+    return Formula([*map(as_node, nodes)])(leaf_values(instance, theta, day))

@@ -1,11 +1,12 @@
 """Delays from infection, as a part of a description."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 from smcss.modelling.describing.functions import delay_weights, exp, log, maximum
+from smcss.modelling.graph import Quantity
 
 _NEWTON_STEPS = 5
 _LEAST_DENOMINATOR = 0.02  # Infections cannot fall as fast as a stage empties.
@@ -32,9 +33,9 @@ class DelayChain:
             return dict(_past=recent[:-1], _stages=stages, dying=dying, ...)
     """
 
-    lags: dict[int, Any]  # weights, by days since infection
+    lags: Mapping[int, Quantity]  # weights, by days since infection
     stages: int = 0
-    wait: Any = 0.0  # in each stage, on average
+    wait: Quantity = 0.0  # in each stage, on average
     entering: float = 1.0  # The others skip the first stage.
 
     @classmethod
@@ -69,28 +70,30 @@ class DelayChain:
         return cls({day: p / total for day, p in enumerate(probabilities) if p})
 
     @classmethod
-    def gamma(cls, mean: Any, sd: Any, days: int) -> Self:
+    def gamma(cls, mean: Quantity, sd: Quantity, days: int) -> Self:
         """Of 1 to `days` days. Both the mean and the sd may be parameters."""
         return cls(dict(enumerate(delay_weights(mean, sd, days), start=1)))
 
     @property
-    def lag(self) -> Any:
+    def lag(self) -> Quantity:
         """The mean time before the stages."""
         return sum(day * weight for day, weight in self.lags.items())
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Quantity:
         return self.lag + self._length * self.wait
 
     @property
     def _length(self) -> float:
         return self.stages - 1 + self.entering
 
-    def with_mean(self, mean: Any) -> Self:
+    def with_mean(self, mean: Quantity) -> Self:
         """The stages take up the difference, so the spread grows with the mean, which may be a parameter."""
         return replace(self, wait=(mean - self.lag) / self._length)
 
-    def advance(self, infections: Sequence[Any], outflows: Sequence[Any]) -> tuple[Any, list[Any]]:
+    def advance(
+        self, infections: Sequence[Quantity], outflows: Sequence[Quantity]
+    ) -> tuple[Quantity, list[Quantity]]:
         """Today's arrivals and each stage's outflow, from yesterday's and the infections by days ago."""
         flow = sum(weight * infections[day] for day, weight in self.lags.items())
         following = []
@@ -99,7 +102,7 @@ class DelayChain:
             flow = self._joined(stage, flow, following[-1])
         return flow, following
 
-    def steady(self, ratio: Any) -> tuple[Any, list[Any]]:
+    def steady(self, ratio: Quantity) -> tuple[Quantity, list[Quantity]]:
         """The same for one infection today, where each day before had `ratio` times the next one's."""
         flow = sum(weight * ratio**day for day, weight in self.lags.items())
         outflows = []
@@ -108,13 +111,13 @@ class DelayChain:
             flow = self._joined(stage, flow, outflows[-1])
         return flow, outflows
 
-    def waiting(self, infections: Sequence[Any], outflows: Sequence[Any]) -> Any:
+    def waiting(self, infections: Sequence[Quantity], outflows: Sequence[Quantity]) -> Quantity:
         """Those who are infected and have not arrived."""
         lagging = sum(weight * sum(infections[:day]) for day, weight in self.lags.items())
         leaving = sum(self._joined(stage, 0, flow) for stage, flow in enumerate(outflows))
         return lagging + self.wait * leaving
 
-    def growth_rate(self, reproduction_number: Any) -> Any:
+    def growth_rate(self, reproduction_number: Quantity) -> Quantity:
         """The root of the Euler-Lotka equation for this generation time, by Newton's method from below."""
         target = log(maximum(reproduction_number, 1e-3))
         slowest = log(maximum(self.wait, 1e-9) / (1 + self.wait - _LEAST_DENOMINATOR))
@@ -125,7 +128,7 @@ class DelayChain:
             rate = maximum(rate + (target + log(arrivals)) / self._age(ratio), slowest)
         return rate
 
-    def _age(self, ratio: Any) -> Any:
+    def _age(self, ratio: Quantity) -> Quantity:
         """The mean delay of today's arrivals, in steady growth."""
         weights = {day: weight * ratio**day for day, weight in self.lags.items()}
         age = sum(day * weight for day, weight in weights.items()) / sum(weights.values())
@@ -133,10 +136,10 @@ class DelayChain:
         entered = self.entering * passing / self._joined(0, 1, passing) if self.entering < 1 else 1
         return age + (self.stages - 1 + entered) * self.wait * ratio * passing
 
-    def _denominator(self, ratio: Any) -> Any:
+    def _denominator(self, ratio: Quantity) -> Quantity:
         return maximum(1 + self.wait * (1 - ratio), _LEAST_DENOMINATOR)
 
-    def _joined(self, stage: int, skipping: Any, leaving: Any) -> Any:
+    def _joined(self, stage: int, skipping: Quantity, leaving: Quantity) -> Quantity:
         return leaving if stage else (1 - self.entering) * skipping + self.entering * leaving
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from smcss.errors import InputError
 from smcss.inference.protocol import Floats
-from smcss.modelling.graph import Node, as_node, leaf
+from smcss.modelling.graph import Node, Quantity, as_node, leaf
 
 _BRIEFEST = 1e-3  # days
 
@@ -129,35 +130,35 @@ class Feedback:
             return dict(_caution=caution.step(x._caution, infections / self.population), ...)
     """
 
-    strength: Any
+    strength: Quantity
     days: float = 30.0
 
     def __post_init__(self) -> None:
         _check_at_least("days", self.days, 1)
 
-    def initial(self, level: Any) -> list[Any]:
+    def initial(self, level: Quantity) -> list[Quantity]:
         return [1.0, 1 / self._alarm(level)]
 
-    def step(self, state: Any, level: Any, dt: float = 1.0) -> list[Any]:
+    def step(self, state: Sequence[Quantity], level: Quantity, dt: float = 1.0) -> list[Quantity]:
         """The state `dt` days later."""
         divisor, relative = state
         wanted = relative * self._alarm(level)
         return [divisor + min(dt / self.days, 1) * (wanted - divisor), relative]
 
-    def divisor(self, state: Any) -> Any:
+    def divisor(self, state: Sequence[Quantity]) -> Quantity:
         return state[0]
 
-    def _alarm(self, level: Any) -> Any:
+    def _alarm(self, level: Quantity) -> Quantity:
         return 1 + self.strength * self.days * level
 
 
-def _as_date(given: Any) -> datetime.date:
+def _as_date(given: object) -> datetime.date:
     try:
         return datetime.datetime.fromisoformat(str(given).strip()).date()
     except ValueError:
         raise InputError(f"{given!r} is no date. Write it as 2020-11-05.") from None
 
 
-def _check_at_least(name: str, value: Any, least: float) -> None:
+def _check_at_least(name: str, value: object, least: float) -> None:
     if not isinstance(value, Real) or not least <= float(value) < math.inf:
         raise InputError(f"{name} must be a plain number of at least {least}, not {value!r}.")

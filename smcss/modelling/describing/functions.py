@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -24,29 +24,29 @@ exp, log, sqrt, sin, floor, log_gamma = map(_function, ("exp", "log", "sqrt", "s
 minimum, maximum, where = map(_function, ("minimum", "maximum", "where"))
 
 
-def cos(x: Any) -> Any:
+def cos(x: Quantities) -> Any:
     return sin(vector(x) + math.pi / 2)
 
 
-def logistic(x: Any) -> Any:
+def logistic(x: Quantities) -> Any:
     return 1 / (1 + exp(-vector(x)))
 
 
-def logit(x: Any) -> Any:
+def logit(x: Quantities) -> Any:
     return log(vector(x) / (1 - vector(x)))
 
 
-def vector(values: Any) -> Any:
+def vector(values: Quantities) -> Any:
     """A list of numbers or values of the model as an array."""
     return each_entry(lambda node: node)(values)
 
 
-def known(name: str) -> Any:
+def known(name: str) -> Node:
     """A number that a built-in model is given for each region."""
     return leaf("known", name)
 
 
-def shift(register: Any, newest: Any) -> Any:
+def shift(register: Sequence[Quantities] | np.ndarray, newest: Quantities) -> Vector:
     """A register of past days, newest first, one day later."""
     return vector([newest, *register[:-1]])
 
@@ -90,11 +90,11 @@ def _draw(kind: str, size: int, *operands: Node) -> Node:
     return draw(kind, Many(number, size, steps) if size * steps > 1 else number, *operands)
 
 
-def normal(mean: Any = 0.0, sd: Any = 1.0) -> Any:
+def normal(mean: Quantities = 0.0, sd: Quantities = 1.0) -> Any:
     return elementwise(lambda mean, sd: mean + sd * _draw("normal", mean.size))(mean, sd)
 
 
-def gamma_error(sd: Any) -> Any:
+def gamma_error(sd: Quantities) -> Any:
     """A gamma draw with mean 1."""
 
     def error(sd: Node) -> Node:
@@ -106,17 +106,17 @@ def gamma_error(sd: Any) -> Any:
     return (each_entry if 0 in numbers else elementwise)(error)(sd)
 
 
-def poisson(mean: Any) -> Any:
+def poisson(mean: Quantities) -> Any:
     return elementwise(lambda mean: _draw("poisson", mean.size, mean))(mean)
 
 
-def binomial(trials: Any, probability: Any) -> Any:
+def binomial(trials: Quantities, probability: Quantities) -> Any:
     return elementwise(lambda trials, chance: _draw("binomial", trials.size, trials, chance))(
         trials, probability
     )
 
 
-def multinomial(trials: Any, probabilities: Sequence[Any]) -> Any:
+def multinomial(trials: Quantities, probabilities: Iterable[Any]) -> Vector:
     """A count for each probability. Where these sum to less than 1, the other trials fall in none."""
     counts, left = [], as_node(1)
     for probability in probabilities:
@@ -125,7 +125,7 @@ def multinomial(trials: Any, probabilities: Sequence[Any]) -> Any:
     return vector(counts)
 
 
-def euler_multinomial(size: Any, rates: Sequence[Any], dt: float) -> Any:
+def euler_multinomial(size: Quantities, rates: Collection[Any], dt: float) -> Vector:
     """How many of a compartment leave it by each route within `dt`, at these competing rates."""
     whole = sum(rates)
     leaving = (1 - exp(-whole * dt)) / maximum(whole, 1e-300)

@@ -1,13 +1,15 @@
 """`Model`, and the parts that are declared on one: priors, curves, covariates and errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, Literal
 
 from smcss.errors import InputError, did_you_mean
 from smcss.inference.laws import Family, Law
 from smcss.modelling.describing.events import Volatility
+from smcss.modelling.describing.values import Values
+from smcss.modelling.graph import Quantity
 from smcss.modelling.splines import Basis
 
 
@@ -45,15 +47,15 @@ class Model:
     #: The curve that covariates and scenarios act on. Default: the first one with a log link.
     transmission: ClassVar[str | None] = None
 
-    population: Any
-    day: Any
-    day_of_year: Any
-    time: Any
+    population: Quantity
+    day: Quantity
+    day_of_year: Quantity
+    time: Quantity
     dt: float
-    covariate_effect: Any
-    opening_level: Any
+    covariate_effect: Quantity
+    opening_level: Callable[[str], Quantity]
 
-    def __init__(self, **replacements: Any) -> None:
+    def __init__(self, **replacements: object) -> None:
         known = [
             name for name in dir(type(self)) if name[0] != "_" and not callable(getattr(type(self), name))
         ]
@@ -67,19 +69,19 @@ class Model:
         """Every state on day 0, the day before the first count. A list or an array is a vector state."""
         raise NotImplementedError
 
-    def step(self, x: Any) -> dict[str, Any]:
+    def step(self, x: Values) -> dict[str, Any]:
         """Every state one step later, from `x.name`. Any other entry is a flow, summed over the day."""
         raise NotImplementedError
 
-    def observe(self, x: Any) -> dict[str, Any]:
+    def observe(self, x: Values) -> dict[str, Any]:
         """The law of each series, by its name, from the states at the end of the day and the day's flows."""
         raise NotImplementedError
 
-    def report(self, x: Any) -> dict[str, Any]:
+    def report(self, x: Values) -> dict[str, Any]:
         """More daily variables. `effective_reproduction_number` and `growth_rate` lead the summary."""
         return {}
 
-    def coordinates(self, x: Any) -> "Growth | None":
+    def coordinates(self, x: Values) -> "Growth | None":
         """How transmission sets growth, given the states. It speeds the sampler up, and alters no result."""
         return None
 
@@ -91,9 +93,9 @@ class Growth:
     Rough values do: any give the same posterior.
     """
 
-    size: Any  # about the daily count of the best observed series
-    neutral: Any  # the value of the transmission curve at which the epidemic neither grows nor shrinks
-    generation_time: Any  # in days: the slope of the log of that curve in the daily growth rate
+    size: Quantity  # about the daily count of the best observed series
+    neutral: Quantity  # the value of the transmission curve at which the epidemic neither grows nor shrinks
+    generation_time: Quantity  # in days: the slope of the log of that curve in the daily growth rate
 
 
 def _prior(family: Family, arguments: tuple[float, ...], lower: float, upper: float) -> Law:
@@ -139,10 +141,10 @@ class Spline:
     Knots are `knot_days` apart, or there are `df` over the first fit's days.
     """
 
-    start: Any = None
+    start: Law | float | None = None
     _: KW_ONLY
-    intercept: Any = None
-    sd: Any = field(default_factory=lambda: Normal(0.5, 0.1, lower=0))
+    intercept: Law | float | None = None
+    sd: Law | float = field(default_factory=lambda: Normal(0.5, 0.1, lower=0))
     knot_days: float | None = None
     df: int = 10
     link: Literal["log", "logit", "identity"] = "log"
@@ -154,7 +156,7 @@ class RandomWalk(Spline):
     """A curve in time that drifts: `sd` is the standard deviation of a week's change on the link's scale."""
 
     _: KW_ONLY
-    sd: Any = field(default_factory=lambda: LogNormal(0.12, 0.4))
+    sd: Law | float = field(default_factory=lambda: LogNormal(0.12, 0.4))
     knot_days: float | None = 7
     volatility: Sequence[Volatility] = ()  # spells of larger steps
 
@@ -176,5 +178,5 @@ class Covariate:
 class GammaError:
     """A factor with mean 1 that is drawn anew in each step. `sd` is a number or a prior."""
 
-    sd: Any = 0.1
+    sd: Law | float = 0.1
     size: int | None = None  # for a vector of independent errors

@@ -90,10 +90,10 @@ def _evaluated(name: str, law: Density) -> Density:
     length = law.size or _length(name, {"draw": law.draw})
     shape: tuple[int, ...]
     if length is None:
-        density, shape = law.of(leaf("column", f"value:{name}")), ()
+        density, shape = vector(law.of(leaf("column", f"value:{name}"))), ()
     else:
         values = vector([leaf("column", f"value:{labelled(name, place)}") for place in range(length)])
-        density, shape = law.of(values), (length,)
+        density, shape = vector(law.of(values)), (length,)
     if np.shape(density) != shape:
         raise InputError(
             f"the Density of {name!r} takes a value of the shape {shape}, and gives {np.shape(density)}. For "

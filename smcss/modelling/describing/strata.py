@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 from smcss.errors import InputError, did_you_mean
 from smcss.modelling.blueprint import Axis
 from smcss.modelling.describing.functions import known, vector
+from smcss.modelling.vectors import Vector
 from smcss.names import labelled
 
 
@@ -46,11 +46,11 @@ class Strata:
         return iter(self._declared_labels())
 
     @property
-    def populations(self) -> Any:
+    def populations(self) -> Vector:
         """Each stratum's, as a vector."""
         return vector(self._populations or [known(labelled("population", label)) for label in self])
 
-    def opening_levels(self, series: str) -> Any:
+    def opening_levels(self, series: str) -> Vector:
         """`Model.opening_level` of each entry of a series on this axis."""
         return vector([known(f"level:{labelled(series, label)}") for label in self])
 

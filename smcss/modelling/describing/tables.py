@@ -8,13 +8,13 @@ import numpy as np
 
 from smcss.modelling import graph
 from smcss.modelling.describing.functions import maximum, vector
-from smcss.modelling.graph import SymbolError, as_node
-from smcss.modelling.vectors import packed, unpacked
+from smcss.modelling.graph import Quantity, SymbolError, as_node
+from smcss.modelling.vectors import Quantities, packed, unpacked
 
 _SPLINE_WIDTH = 4  # the knots that a cubic B-spline spans
 
 
-def lookup(table: Any, index: Any) -> Any:
+def lookup(table: Quantities, index: Quantities) -> Any:
     """`table[index]`, where the index is a value of the model, such as `self.day - 1`.
 
     The index is rounded down. Before the table's start and past its end, the nearest entry holds.
@@ -24,19 +24,20 @@ def lookup(table: Any, index: Any) -> Any:
         raise SymbolError("lookup takes a list or an array with at least one entry, and then the index.")
     if isinstance(index, Real):
         return vector(rows[int(np.clip(float(index), 0, len(rows) - 1))])
-    shape = np.broadcast_shapes(rows.shape[1:], np.shape(index))
-    if np.shape(index) and rows.ndim > 1:  # Each entry of a row has its own index.
+    indices = np.array(index, dtype=object)
+    shape = np.broadcast_shapes(rows.shape[1:], indices.shape)
+    if indices.ndim and rows.ndim > 1:  # Each entry of a row has its own index.
         rows = np.stack([np.broadcast_to(row, shape) for row in rows])
-        index = np.broadcast_to(np.array(index, dtype=object), shape)
-    return unpacked(graph.lookup(packed(rows), packed(index), rows.size // len(rows)), shape)
+        indices = np.broadcast_to(indices, shape)
+    return unpacked(graph.lookup(packed(rows), packed(indices), rows.size // len(rows)), shape)
 
 
-def periodic_spline(coefficients: Sequence[Any], time: Any, period: float) -> Any:
+def periodic_spline(coefficients: Sequence[Quantity] | np.ndarray, time: Quantity, period: float) -> Quantity:
     """A cubic B-spline in `time` that repeats. Of n coefficients, number k counts most at k × period / n.
 
     Their weights sum to 1 at any time, so equal coefficients give a constant.
     """
-    count = len(coefficients) if np.ndim(coefficients) == 1 else 0
+    count = len(coefficients) if np.ndim(vector(coefficients)) == 1 else 0
     if count < _SPLINE_WIDTH or (isinstance(period, Real) and not float(period) > 0):
         raise SymbolError(
             f"periodic_spline takes a list of at least {_SPLINE_WIDTH} coefficients, the time, and a "

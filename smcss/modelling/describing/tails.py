@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from smcss.modelling.describing.functions import exp, log, sqrt, vector, where
+from smcss.modelling.graph import Quantity
+from smcss.modelling.vectors import Quantities
 
 #: A count's probability is a sum over the counts under its limit, and each is a term of the kernels.
 LARGEST_COUNT_LIMIT = 100
@@ -25,7 +27,7 @@ def _erfc_series() -> list[float]:
     return np.polyfit(t, values, 10).tolist()
 
 
-def log_normal_cdf(z: Any) -> Any:
+def log_normal_cdf(z: Quantity) -> Quantity:
     """log P(Z < z) for a standard normal Z, to about seven digits in both tails."""
     x = where(z < 0, -z, z) / math.sqrt(2)
     t = 2 / (2 + x)
@@ -34,12 +36,12 @@ def log_normal_cdf(z: Any) -> Any:
     return where(z < 0, log_tail, log(1 - exp(log_tail)))
 
 
-def normal_cdf(z: Any) -> Any:
+def normal_cdf(z: Quantities) -> Any:
     """P(Z < z) for a standard normal Z, to about seven digits."""
     return exp(log_normal_cdf(vector(z)))
 
 
-def log_normal_interval(distance: Any, sd: Any) -> Any:
+def log_normal_interval(distance: Quantity, sd: Quantity) -> Quantity:
     """The log probability that a normal value lies within a half of a point this far from its mean."""
     nearer, further = log_normal_cdf((0.5 - distance) / sd), log_normal_cdf((-0.5 - distance) / sd)
     # Where the density hardly changes within the interval, those two cancel, and an expansion does.
@@ -48,7 +50,7 @@ def log_normal_interval(distance: Any, sd: Any) -> Any:
     return where((sd > 10) & (z < 0.2 * sd), expansion, nearer + log(1 - exp(further - nearer)))
 
 
-def log_student_cdf(z: Any) -> Any:
+def log_student_cdf(z: Quantity) -> Quantity:
     """log P(T < z) for Student's T with four degrees of freedom."""
     root = sqrt(4 + z * z)
     # Both are 1 + z / root. The first does not cancel far out in the lower tail.
@@ -56,7 +58,7 @@ def log_student_cdf(z: Any) -> Any:
     return 2 * log(rise) + log((3 - rise) / 4)
 
 
-def log_count_sum(ratio: Callable[[int], Any], least: Any, limit: Any, terms: int) -> Any:
+def log_count_sum(ratio: Callable[[int], Quantity], least: Quantity, limit: Quantity, terms: int) -> Quantity:
     """The log of P(least <= Y < limit) / P(Y = 0), where `ratio(k)` is P(Y = k) / P(Y = k - 1).
 
     `least` is 0 or 1, and `limit` at most `terms`. Each step divides by `scale`, so that the sum stays within

@@ -25,14 +25,14 @@ from smcss.modelling.describing.values import Values, check_no_assignment_is_los
 from smcss.modelling.encoding import with_constants
 from smcss.modelling.graph import COLUMN, CURVE, DRAWS, NOISE, STEP, Node, as_node, leaf, ordered, substituted
 from smcss.modelling.labelling import with_axes
-from smcss.modelling.vectors import each_entry, entry_by_entry
+from smcss.modelling.vectors import Quantities, each_entry, entry_by_entry
 from smcss.names import group_of
 
 # Assumed for a model that gives no coordinates. Too long a time would make the sampler's feedback swing.
 _SHORT_GENERATION_TIME = 3.0
 
 
-def is_description(model: Any) -> bool:
+def is_description(model: object) -> bool:
     return isinstance(model, Model) or (isinstance(model, type) and issubclass(model, Model))
 
 
@@ -141,7 +141,7 @@ class _Tracer:
         )
         return with_axes(numbered, axes)
 
-    def _curves_on_axes(self, series: list[Series]) -> dict[str, Any]:
+    def _curves_on_axes(self, series: list[Series]) -> Named:
         """A list of curves is reported as a vector, if a Strata gives it labels."""
         members = dict(inspect.getmembers_static(self._model))
         axes = [one for one in members.values() if isinstance(one, Strata)]
@@ -154,7 +154,7 @@ class _Tracer:
         }
 
     def _axes(
-        self, values: dict[str, Any], series: list[Series], variables: dict[str, Node]
+        self, values: Named, series: list[Series], variables: dict[str, Node]
     ) -> tuple[dict[str, Axis], dict[str, tuple[str | int, ...]]]:
         members = dict(inspect.getmembers_static(self._model))
         declared = {name: one for name, one in members.items() if isinstance(one, Strata)}
@@ -186,7 +186,7 @@ class _Tracer:
             raise InputError(f"{name!r} names both a series and a state or flow. Rename the latter.")
         return variables
 
-    def _call(self, method: str, *arguments: Values) -> Mapping[str, object]:
+    def _call(self, method: str, *arguments: Values) -> Mapping[str, Quantities]:
         if method != "report" and getattr(type(self._model), method) is getattr(Model, method):
             hint = did_you_mean(method, set(dir(type(self._model))) - set(dir(Model)))
             raise InputError(f"it has no method `{method}`.{hint and hint.replace('Did you mean', 'Is it')}")
@@ -206,7 +206,7 @@ class _Tracer:
             )
         return result
 
-    def _returned(self, method: str, *arguments: Values) -> dict[str, Any]:
+    def _returned(self, method: str, *arguments: Values) -> Named:
         values, returned = {}, self._call(method, *arguments)
         sizes = (
             one.size if isinstance(one, np.ndarray) else np.array(one, object).size
@@ -222,7 +222,7 @@ class _Tracer:
                 ) from None
         return values
 
-    def _initial(self) -> dict[str, Any]:
+    def _initial(self) -> Named:
         self._declared.begin_step(0)
         initial = self._returned("initial")
         nodes = [node for _, node in _scalars(initial)]
@@ -240,7 +240,7 @@ class _Tracer:
                 raise InputError(f"the initial {name} depends on the day, which is 0 there. Leave it out.")
         return initial | {name: value for value, name in self._declared.interpolated.items()}
 
-    def _day(self, entering: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _day(self, entering: Named) -> tuple[Named, Named]:
         """The states at the day's end, and its flows."""
         covariates = {name: value for value, name in self._declared.interpolated.items()}
         states = {name: value for name, value in entering.items() if name not in covariates}
@@ -312,7 +312,7 @@ class _Tracer:
         check_totals(series)
         return series, arguments
 
-    def _coordinates(self, states: dict[str, Any], series: list[Series], arguments: list[Node]) -> list[Node]:
+    def _coordinates(self, states: Named, series: list[Series], arguments: list[Node]) -> list[Node]:
         """The size of the epidemic, the coefficient at which it does not grow, and the generation time."""
         given, name = self._model.coordinates(Values(states)), self._declared.transmission
         if given is not None and (name is None or not isinstance(given, Growth)):

@@ -63,6 +63,6 @@ class _Copy(Vector):
             self.on_loss()
 
 
-def _calling_instruction() -> tuple[CodeType, int]:
-    frame = sys._getframe(2)
-    return frame.f_code, frame.f_lasti
+def _calling_instruction() -> tuple[CodeType, int] | None:
+    frame = sys._getframe(1).f_back  # There is none while Python shuts down.
+    return (frame.f_code, frame.f_lasti) if frame else None
