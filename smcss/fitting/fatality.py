@@ -23,7 +23,7 @@ _DRAWS = 8000
 _FEWEST_EFFECTIVE_DRAWS = 100
 _JEFFREYS = 0.5
 _LONGEST_DELAY_SDS = 10
-_MOST_UNWATCHED = 0.05  # the share of cases on days that no count of deaths covers
+_MOST_IN_GAPS = 0.05  # the share of cases on days that lack a count of cases, or of deaths
 _COMPLETE = 0.95  # the share reported from which a day's deaths are used
 
 
@@ -37,32 +37,45 @@ class CaseFatality(NamedTuple):
 def case_fatality_of(state: FitState) -> CaseFatality | None:
     """None unless a disease's fit has cases and deaths over the same days, in a constant ratio."""
     settings, signals = state.request.settings, state.counts.signals
-    if not (
-        settings.disease and {_CASES, _DEATHS} <= {*state.instance.observed_series} and _is_constant(settings)
-    ):
+    has_both = {_CASES, _DEATHS} <= set(state.instance.observed_series)
+    if not (settings.disease and has_both and _is_constant(settings)):
         return None
-    daily_cases, daily_deaths = (
-        daily_shares(signals[name].values, signals[name].spans) for name in (_CASES, _DEATHS)
-    )
     days = _days_with_deaths(state, signals[_DEATHS])
-    is_counted = ~np.isnan(daily_cases[:days])
-    cases = np.diff(np.rint(np.nancumsum(daily_cases[:days])), prepend=0)
-    if not cases.sum() > 0 or cases[np.isnan(daily_deaths[:days])].sum() > _MOST_UNWATCHED * cases.sum():
+    if (counted := over_the_same_days(signals[_CASES], signals[_DEATHS], days)) is None:
         return None
-    # Deaths from before the first count of cases are not among those cases.
-    first = 0 if signals[_CASES].before else int(is_counted.argmax())
-    deaths = round(
-        np.nansum(daily_deaths[first:days]) + (signals[_DEATHS].before if signals[_CASES].before else 0)
-    )
-    cases[0] += signals[_CASES].before
+    cases, deaths = counted
 
     to_death = delay_of(settings, _DEATHS)
     to_case = delay_of(settings, _CASES, is_lead=True, by_onset=signals[_CASES].dated_by == "onset")
     delay = delay_between(to_case.moments, to_death.moments)
     # The mean from infection is uncertain by a share of itself, and so is this part of it.
     uncertainty = to_death.mean_uncertainty / max(to_death.moments[0], 1)
-    summary = corrected(cases, max(deaths, 0), delay, uncertainty, state.stream("case fatality"))
-    return CaseFatality(float(cases.sum()), max(deaths, 0), delay, summary)
+    summary = corrected(cases, deaths, delay, uncertainty, state.stream("case fatality"))
+    return CaseFatality(float(cases.sum()), deaths, delay, summary)
+
+
+def over_the_same_days(cases: Observed, deaths: Observed, days: int) -> tuple[Floats, int] | None:
+    """Whole cases by day, and all deaths among them, within the first `days`. None if either has wide gaps.
+
+    Both end where the cases do, since later deaths may be of cases that were never counted.
+    """
+    daily_cases, daily_deaths = (daily_shares(one.values, one.spans)[:days] for one in (cases, deaths))
+    counted = np.flatnonzero(~np.isnan(daily_cases))
+    if not len(counted):
+        return None
+    first, end = counted[0], counted[-1] + 1
+    whole_cases = np.diff(np.rint(np.nancumsum(daily_cases[:end])), prepend=0)
+    unwatched = whole_cases[np.isnan(daily_deaths[:end])].sum()
+    uncounted = np.interp(np.setdiff1d(np.arange(first, end), counted), counted, daily_cases[counted]).sum()
+    if not whole_cases.sum() > 0 or max(unwatched, uncounted) > _MOST_IN_GAPS * whole_cases.sum():
+        return None
+
+    if cases.before:
+        whole_cases[0] += cases.before
+        total = deaths.before + np.nansum(daily_deaths[:end])
+    else:  # Deaths from before the first count of cases are not among those cases.
+        total = np.nansum(daily_deaths[first:end])
+    return whole_cases, max(round(total), 0)
 
 
 def corrected(

@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 import smcss
-from smcss.fitting.fatality import corrected
+from smcss.fitting.fatality import corrected, over_the_same_days
 from smcss.inference.weights import STATISTICS
+from smcss.reading import Observed
 
 DELAY = (8.0, 5.0)
 QUANTILES = {name: int(name[1:]) / 1000 for name in STATISTICS[2:]}
@@ -47,6 +48,17 @@ def test_an_uncertain_delay_widens_it():
 @pytest.mark.parametrize("deaths", [45, 60])
 def test_more_deaths_than_could_have_happened_give_no_estimate(deaths):
     assert summary([0, 0, 50, 0], deaths) is None
+
+
+@pytest.mark.parametrize(
+    ("missing", "expected"), [(slice(0), (1000, 100)), (slice(60, 100), (600, 60)), (slice(20, 40), None)]
+)
+def test_deaths_do_not_count_where_cases_are_missing(missing, expected):
+    cases = np.full(100, 10.0)
+    cases[missing] = np.nan
+    signals = (Observed("count", one, np.isfinite(one).astype(int)) for one in (cases, np.ones(100)))
+    found = over_the_same_days(*signals, 100)
+    assert (found and (found[0].sum(), found[1])) == expected
 
 
 @pytest.mark.slow
