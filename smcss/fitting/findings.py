@@ -32,9 +32,8 @@ def findings_of(state: FitState) -> Findings:
     if state.request.settings.outbreak and (ending := state.headline.ending):
         label = state.request.settings.known_signals[state.instance.series[0]].label
         dispersions = state.estimates.draws[state.parameter_names.index(_DISPERSION)].ravel()
-        share = summarise(
-            share_causing_most(dispersions)[None], np.full(len(dispersions), 1 / len(dispersions))
-        )[0]
+        weights = np.full(len(dispersions), 1 / len(dispersions))
+        (share,) = summarise(share_causing_most(dispersions)[None], weights)
         quantities |= {
             "final_size": np.array(ending.final_size),
             "final_infections": np.array(ending.final_infections),

@@ -7,6 +7,7 @@ already, goes into each signal's scale. The other signals keep the ranks that th
 ensemble copula coupling (Schefzik, Thorarinsdottir and Gneiting 2013).
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from smcss.epidemics.timing import delay_to
 from smcss.fitting.result import FitState
 from smcss.forecasting.future import Future, draw_complete
-from smcss.forecasting.learning.distribution import LARGEST_LOG, MOST_WEEKS, ForecastDistribution
+from smcss.forecasting.learning.distribution import LARGEST_LOG, LEAST_WEEKS, MOST_WEEKS, ForecastDistribution
 from smcss.forecasting.learning.history import week_values
 from smcss.forecasting.learning.regression import TAILS
 from smcss.forecasting.reported import signal_of, unit_of
@@ -25,14 +26,12 @@ from smcss.reading.days import DAY
 
 _INFECTIONS = "infections"
 _TINY = 1e-9
-_LEAST_WEEKS, _PAIRING_WEEKS = 4, 2
+_PAIRING_WEEKS = 2
 _LEAST_TURN = 3  # days that infections get to reach their first aim
 _MOST_PUSH = 1.5  # on the log of transmission
 _MOST_RESCALING = 1.5  # on the log of a signal's scale
 _RESCALING_ROUNDS = 4
-_LEAST_SPREAD = (
-    0.5  # of the forecaster's errors stays with the expected counts, however noisy the model's are
-)
+_LEAST_SPREAD = 0.5  # of the forecaster's errors stays with the means, however noisy the model's counts are
 _LEAST_WEEKLY = 0.05
 _NOISE_PATHS = 500  # enough to tell how noisy the model's counts are
 
@@ -56,9 +55,11 @@ class Weeks(NamedTuple):
 
     @classmethod
     def covering(cls, days: int, last_day: np.datetime64, series_last_day: np.datetime64) -> "Weeks":
+        """The distribution's weeks follow `series_last_day`, and the forecast's `days` follow `last_day`."""
         behind = int((last_day - series_last_day) // DAY)
-        skipped, first_day = max(-(-behind // 7), 0), max(-behind % 7, -behind)
-        length = max(-((first_day - days) // 7), _LEAST_WEEKS)
+        skipped = max(math.ceil(behind / 7), 0)
+        first_day = 7 * skipped - behind
+        length = max(math.ceil((days - first_day) / 7), LEAST_WEEKS)
         return cls(skipped, min(length, MOST_WEEKS - skipped), first_day)
 
     @property
@@ -99,7 +100,8 @@ class Aim:
         The distribution is one of counts, and the model will add its own noise. So that much is taken out.
         """
         state, rows, some = self._state, self.weeks.rows, arguments[..., :_NOISE_PATHS]
-        counts = draw_complete(state.instance, self._row, some[:, self._row], state.stream("count noise"))
+        instance, rng = state.instance, state.stream("count noise")
+        counts = draw_complete(instance, self._row, some[:, self._row], instance.days, rng)
         noise = np.var(np.log1p(self._by_week(counts)) - np.log1p(self.expected(some)), axis=1)
         variance = self._distribution.scale[rows] ** 2 * TAILS / (TAILS - 2)
         kept = np.sqrt(np.maximum(1 - noise / variance, _LEAST_SPREAD**2))
@@ -130,26 +132,33 @@ class Aim:
 
 def calibrate(state: FitState, future: Future, offsets: Floats, aims: Sequence[Aim]) -> Calibrated:
     """`offsets` are the model's own, and the first of `aims` is the lead signal's."""
-    lead, *others = aims
     variables, arguments = future.run(offsets)
+    if not aims:
+        return Calibrated(offsets, variables, arguments, np.arange(offsets.shape[1]), {})
+    lead, *others = aims
     expected, learnt = lead.expected(arguments), lead.learnt(arguments)
     order = _paired(np.log1p(expected), learnt)
     paired = np.log1p(expected[:, order])
-    wanted = lead.wanted(expected[:, order], learnt, paired + lead.weight * (learnt - paired))
+    wanted = lead.wanted(expected[:, order], learnt, ranked_as=paired + lead.weight * (learnt - paired))
+
     if lead.weight and _has_hold_on_infections(future):
-        gaps = _gaps(wanted[:, np.argsort(order)], expected)
+        wanted_by_path = wanted[:, np.argsort(order)]
         by_onset = state.counts.signals[lead.series].dated_by == "onset"
         delay = delay_to(state.request.settings, lead.series, by_onset=by_onset)
-        changes = _changes_in_infections(gaps, lead.days - delay, delay, len(offsets))
+        changes = _changes_in_infections(
+            _gaps(wanted_by_path, expected), lead.days - delay, delay, len(offsets)
+        )
         offsets = _follow(future, offsets, changes, variables, arguments)
     elif lead.weight:
         order = _nearest(np.log1p(expected), np.log1p(wanted))
 
     drawn = arguments[..., order]
     scales = {lead.series: lead.scales(drawn, wanted)} if lead.weight else {}
-    for aim in (aim for aim in others if aim.weight):
-        expected = aim.expected(drawn)
-        scales[aim.series] = aim.scales(drawn, aim.wanted(expected, aim.learnt(drawn), expected))
+    for aim in others:
+        if aim.weight:
+            expected = aim.expected(drawn)
+            wanted = aim.wanted(expected, aim.learnt(drawn), ranked_as=expected)
+            scales[aim.series] = aim.scales(drawn, wanted)
     return Calibrated(offsets, variables, arguments, order, scales)
 
 
@@ -181,8 +190,9 @@ def _changes_in_infections(gaps: Floats, causes: Floats, delay: float, days: int
     """
     causes = np.append(causes[:-1], max(causes[-1], _LEAST_TURN))
     is_reachable = causes >= _LEAST_TURN
-    knots = np.append(-1, causes[is_reachable])
+    knots = np.append(-1, causes[is_reachable])  # Nothing changes on the fit's last day.
     weights = _between(knots, days)
+    # The last slope goes on for as long as infections still show in the last week's counts.
     onward = (np.arange(days) - knots[-1]).clip(0, delay + 3) / (knots[-1] - knots[-2])
     weights[:, -2:] += onward[:, None] * [-1, 1]
     return weights[:, 1:] @ gaps[is_reachable]

@@ -100,5 +100,13 @@ def check_within(what: str, steps: Steps, times: np.ndarray, span: str, way_out:
             )
 
 
+def covariate_sentences(covariates: Mapping[str, float | Steps]) -> list[str]:
+    sentences = []
+    for name, given in covariates.items():
+        course = "follows the given values" if isinstance(given, Mapping) else f"is held at {given:g}"
+        sentences.append(f"The covariate {name} {course}.")
+    return sentences
+
+
 def factor_sentences(factors: Steps) -> list[str]:
     return [f"Transmission is multiplied by {k:g} from {shown(day)}." for day, k in sorted(factors.items())]

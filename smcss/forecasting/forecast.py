@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ from smcss.inference.protocol import Floats
 from smcss.inference.weights import STATISTICS, summarise
 from smcss.reading.days import DAY, DayLike
 from smcss.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORECAST_COLUMNS = ("region", "target", "period", "date", "mean", *STATISTICS[2:])
 # A hub that asks for a whole season gets fewer paths, whose error is still slight beside the forecast's own.
@@ -134,7 +137,7 @@ class Forecast:
             warnings.warn(note, stacklevel=2)
         return table
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """See `smcss.plots.forecast`."""
         from smcss.report import plots
 
@@ -169,10 +172,8 @@ class Forecast:
         rows, dates = self.to_frame(), self._projection.dates
         weeks = rows[rows["period"] == "week"]
         title = f"<Forecast of {self.region!r}, {dates[0]} to {dates[-1]}>"
-        assumed = assumed_by(self._state.request)
-        return " ".join([title, *self._scenario.sentences, *assumed]), estimates_table(
-            weeks if len(weeks) else rows
-        )
+        heading = " ".join([title, *self._scenario.sentences, *assumed_by(self._state.request)])
+        return heading, estimates_table(weeks if len(weeks) else rows)
 
 
 def assumed_by(request: Request) -> list[str]:
@@ -232,7 +233,7 @@ def _by_week(
 
 def table_rows(
     region: str, target: str, period: str, dates: np.ndarray, draws: Floats
-) -> list[tuple[Any, ...]]:
+) -> list[tuple[str | float, ...]]:
     """Rows of `forecast.csv`, from values by date and draw."""
     summaries = summarise(draws, np.full(draws.shape[1], 1 / draws.shape[1]))
     return [

@@ -9,15 +9,17 @@ import numpy as np
 
 from smcss.backends.compiled import forward_kernel
 from smcss.errors import InputError
+from smcss.fitting.late_reports.triangle import period_of
 from smcss.fitting.progress import check_time_limit
 from smcss.inference.protocol import Floats
 from smcss.inference.seeding import draw_keys
 from smcss.kernels.counts import count_draws
 from smcss.modelling import plain
 from smcss.modelling.blueprint import REPRODUCTION_NUMBER
+from smcss.modelling.describing.observations import TINY
 from smcss.modelling.equations import ARGUMENTS
 from smcss.modelling.instance import Instance
-from smcss.modelling.simulation import Stepper, run_days
+from smcss.modelling.simulation import Stepper, run_days, split_totals
 
 _IMPORTED_SHARE, _FLUCTUATION = "imported_share", "_fluctuation"  # as the renewal model calls them
 _LEAST_LOCAL_SHARE = 0.5  # Where imports are most infections, transmission is not pulled down to nothing.
@@ -87,8 +89,37 @@ class Future:
         return plain.curve_value(self.instance, self.theta, day, label)
 
 
-def draw_complete(instance: Instance, series: int, arguments: Floats, rng: np.random.Generator) -> Floats:
-    """Each day's complete value, from (day, argument, path). A survey's is its share of positives."""
+def draw_series(instance: Instance, arguments: Floats, first_day: int, rng: np.random.Generator) -> Floats:
+    """(day, series, draw), from `first_day` on."""
+    rows = range(len(instance.series))
+    by_series = [draw_complete(instance, row, arguments[:, row], first_day, rng) for row in rows]
+    values = np.stack(by_series, axis=1)
+    split_totals(instance, None, np.moveaxis(arguments, 0, 2), values.swapaxes(0, 1), rng)
+    return values
+
+
+def draw_complete(
+    instance: Instance, series: int, arguments: Floats, first_day: int, rng: np.random.Generator
+) -> Floats:
+    """Each day's complete value from `first_day` on, given (day, argument, path).
+
+    A share or a sample has one error for each value, however many days that stands for. So the days of one
+    value share a draw. Seven of their own would average out, and a week's interval would be far too narrow.
+    """
+    record, seen = instance.blueprint.series[series], np.flatnonzero(instance.spans[:, series])
+    period = max(instance.spans[seen[-1], series], period_of(instance.dates[seen])) if len(seen) else 1
+    if record.over_days != "mean" or period == 1:
+        return _draw_each(instance, series, arguments, rng)
+    periods_since = (first_day + np.arange(len(arguments)) - (seen[-1] + 1)) // period
+    period_of_day = periods_since - periods_since[0]
+    means = np.stack([arguments[period_of_day == one].mean(axis=0) for one in np.unique(period_of_day)])
+    errors = _draw_each(instance, series, means, rng) / (means[:, 0] + TINY)
+    values = (arguments[:, 0] + TINY) * errors[period_of_day]
+    return np.minimum(values, 1) if record.kind == "survey" else values
+
+
+def _draw_each(instance: Instance, series: int, arguments: Floats, rng: np.random.Generator) -> Floats:
+    """A value for each row of `arguments`. A survey's is its share of positives."""
     kind, datum = instance.blueprint.series[series].kind, plain.datum_on(instance, series, None)
     if kind in ("count", "poisson"):
         means, dispersions = arguments[:, 0].ravel(), arguments[:, 1].ravel() if kind == "count" else None

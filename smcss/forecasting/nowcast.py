@@ -1,17 +1,20 @@
 """A nowcast, labelled."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcss.fitting.late_reports.recent import Recent
+from smcss.fitting.late_reports.recent import Completed
 from smcss.forecasting.display import estimates_table, table_as_html, table_as_text
 from smcss.forecasting.forecast import FORECAST_COLUMNS, summarised
 from smcss.inference.protocol import Floats
 from smcss.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 NOWCAST_COLUMNS = (*FORECAST_COLUMNS, "reported")
 _WEEK = 7
@@ -23,7 +26,7 @@ class Nowcast:
     Each Dataset has an entry for each series of counts, and is NaN on dates that have no such figure.
     """
 
-    def __init__(self, region: str, dates: np.ndarray, series: dict[str, Recent]) -> None:
+    def __init__(self, region: str, dates: np.ndarray, series: dict[str, Completed]) -> None:
         self.region = region
         self._dates, self._series = dates, series
 
@@ -50,7 +53,12 @@ class Nowcast:
     @cached_property
     def reported(self) -> xr.Dataset:
         """What has been reported so far, by date and period ("day" or "week")."""
-        return self._by_period({name: np.nan_to_num(one.reported) for name, one in self._series.items()})
+        reported = self._by_period({name: np.nan_to_num(one.reported) for name, one in self._series.items()})
+        for name, one in self._series.items():
+            reported[name].attrs.update(
+                law="count", over_days="sum", label=one.signal.label, axis=one.signal.axis
+            )
+        return reported
 
     @cached_property
     def incomplete(self) -> xr.Dataset:
@@ -73,7 +81,7 @@ class Nowcast:
         ]
         return pd.DataFrame(rows, columns=list(NOWCAST_COLUMNS))
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """See `smcss.plots.nowcast`."""
         from smcss.report import plots
 
@@ -91,7 +99,9 @@ class Nowcast:
         title = f"<Nowcast of {self.region!r}, {self._dates[0]} to {self._dates[-1]}>"
         return title, estimates_table(self.to_frame().groupby(["target", "period"]).tail(_WEEK))
 
-    def _by_date(self, values: dict[str, Floats], axis: str = "draw", labels: Any = None) -> xr.Dataset:
+    def _by_date(
+        self, values: dict[str, Floats], axis: str = "draw", labels: list[str] | None = None
+    ) -> xr.Dataset:
         width = max((one.shape[1] for one in values.values()), default=0)
         coords = {"date": self._dates.astype("datetime64[ns]"), axis: labels or np.arange(width)}
         shown = {name: (("date", axis), one[-len(self._dates) :]) for name, one in values.items()}
@@ -105,11 +115,11 @@ class Nowcast:
         return self._by_date(both, "period", ["day", "week"])
 
 
-def _days(series: Recent, values: Floats) -> Floats:
+def _days(series: Completed, values: Floats) -> Floats:
     return np.where(series.spans[:, None] == 1, values, np.nan)
 
 
-def _weeks(series: Recent, values: Floats) -> Floats:
+def _weeks(series: Completed, values: Floats) -> Floats:
     padded = np.vstack([np.full((_WEEK - 1, values.shape[1]), np.nan), values])
     totals = np.lib.stride_tricks.sliding_window_view(padded, _WEEK, axis=0).sum(axis=-1)
     # Rounding undoes the error of sharing a week's count among its days.

@@ -1,6 +1,5 @@
 """Running a fit's paths on past the last day."""
 
-import math
 import warnings
 from dataclasses import replace
 from datetime import date
@@ -8,36 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcss.epidemics.interventions import intervention_names, parameter_of
 from smcss.errors import FitError, InputError
-from smcss.fitting.late_reports.recent import completed_days
 from smcss.fitting.progress import sampling
 from smcss.fitting.result import FitState
 from smcss.fitting.smoothing import Sample
 from smcss.forecasting.beds import OCCUPANCY, beds_in_use, stay_probabilities
-from smcss.forecasting.calibration import Aim, Calibrated, calibrate
+from smcss.forecasting.calibration import Aim, calibrate
 from smcss.forecasting.forecasters import FORECASTERS, Forecaster
-from smcss.forecasting.future import Future, draw_complete
+from smcss.forecasting.future import Future, draw_series
 from smcss.forecasting.outbreaks import instance_ahead, parameters_ahead
-from smcss.forecasting.reported import by_day, signal_of
+from smcss.forecasting.past import Past, recent_past
+from smcss.forecasting.reported import signal_of
 from smcss.forecasting.scenario import Scenario
-from smcss.inference.protocol import Floats, Paths
+from smcss.inference.protocol import Floats
 from smcss.modelling.describing.events import Ramp
 from smcss.modelling.describing.observations import TINY
 from smcss.modelling.instance import Instance
-from smcss.modelling.simulation import Stepper, split_totals
+from smcss.modelling.simulation import Stepper
 from smcss.reading.days import DAY
 from smcss.signals import Signal
 
-_WEEK, _PAST_DAYS = 7, 14
-_INTERVENTION, _FOR_EVER = "intervention[", 1e12
-_SPARE_WEEKS = 6  # that a forecaster adds: a signal may end earlier, and a short forecast is run for longer
-
-
-class Past(NamedTuple):
-    """The last days of the fit. A value is as reported, or as it will be completed, or else the model's."""
-
-    values: Floats  # (day, series, draw)
-    is_supplied: np.ndarray  # (day, series): by the model
+_PAST_DAYS = 14
+_FOR_EVER = 1e12  # days
 
 
 class Projection(NamedTuple):
@@ -62,45 +54,45 @@ def project(
 ) -> Projection:
     """Scenarios share their random numbers up to the counts, so their differences are not noise."""
     instance, rng = instance_ahead(state), state.stream("future")
-    dates = instance.dates[-1] + np.arange(1, scenario.days + 1) * DAY
-    half_life = scenario.trend_half_life or state.request.settings.trend_half_life
+    settings, days = state.request.settings, scenario.days
+    dates = instance.dates[-1] + np.arange(1, days + 1) * DAY
+    half_life = scenario.trend_half_life or settings.trend_half_life
+
+    # What the scenario changes. Whatever cannot be honoured is refused here, before any path is run.
     _check_honoured(state, scenario, half_life)
-    changes = np.log(np.maximum(scenario.transmission_factors(dates), 1e-300))[:, None]
+    log_factors = np.log(np.maximum(scenario.transmission_factors(dates), 1e-300))[:, None]
     changed = instance.extended(scenario.covariate_values(state, dates))
     step = _step_of(state, scenario, changed)
-    forecaster = forecaster or FORECASTERS[scenario.forecaster_for(state.request.settings)]
-    weeks = math.ceil(len(dates) / _WEEK) + _SPARE_WEEKS
-    aims = [Aim(state, *weighted, len(dates)) for weighted in forecaster.weighted(state, weeks)]
-    days = max([len(dates), *(aim.weeks.end_day for aim in aims)])
-    held = _held_as_on_the_last_day(instance, days)
+
+    # What the forecaster expects if nothing changes. Its last week may end after the forecast does.
+    forecaster = forecaster or FORECASTERS[scenario.forecaster_for(settings)]
+    aims = [Aim(state, *weighted, days) for weighted in forecaster.weighted(state, days)]
+    unchanged = _held_as_on_the_last_day(instance, max([days, *(aim.weeks.end_day for aim in aims)]))
+
     stays = None if scenario.length_of_stay is None else stay_probabilities(scenario.length_of_stay)
-
+    past_days = max(past_days, _PAST_DAYS) + (0 if stays is None else len(stays))
     paths = sample.equally_weighted(scenario.draws, rng)
-    theta = held.prior.extend(sample.in_whole_rows(paths), len(held.prior.names), rng)
+    theta = unchanged.prior.extend(sample.in_whole_rows(paths), len(unchanged.prior.names), rng)
     with sampling(False):
-        past_days = min(max(past_days, _PAST_DAYS) + (0 if stays is None else len(stays)), len(paths.noise))
-        past, last_variables, last_state = _past(state, sample, paths, past_days)
-        if state.request.settings.outbreak:
+        past, last_variables, last_state = recent_past(state, sample, paths, min(past_days, len(paths.noise)))
+        if settings.outbreak:
             number, unseen = scenario.reproduction_number, state.stream("unseen steps")
-            theta = parameters_ahead(held, theta, last_variables, number, unseen)
-        future = Future(held, theta, instance.days, last_state, rng)
-        offsets = future.fading(last_variables, half_life)
-        if aims:
-            run = calibrate(state, future, offsets, aims)
-        else:
-            run = Calibrated(offsets, *future.run(offsets), np.arange(scenario.draws), {})
+            theta = parameters_ahead(unchanged, theta, last_variables, number, unseen)
+        future = Future(unchanged, theta, instance.days, last_state, rng)
+        run = calibrate(state, future, future.fading(last_variables, half_life), aims)
         variables, arguments = run.variables, run.arguments
-        has_news = held.blueprint.events != instance.blueprint.events
-        if scenario.transmission or scenario.covariates or scenario.campaign or has_news:
+        events_change = unchanged.blueprint.events != instance.blueprint.events
+        if scenario.transmission or scenario.covariates or scenario.campaign or events_change:
             future = replace(future, instance=changed, step=step)
-            variables, arguments = future.run(run.offsets[: len(dates)] + changes)
+            variables, arguments = future.run(run.offsets[:days] + log_factors)
 
+    # From paths to draws, each with its counts.
     signals = {name: signal_of(state.request, name) for name in instance.series}
-    variables = np.take(variables[: len(dates)], run.order, axis=-1)
-    arguments = np.take(arguments[: len(dates)], run.order, axis=-1)
+    variables = np.take(variables[:days], run.order, axis=-1)
+    arguments = np.take(arguments[:days], run.order, axis=-1)
     for series, scales in run.scales.items():
-        _rescale(instance, signals[series], scales[: len(dates)], variables, arguments)
-    counts = _draw(instance, arguments, state.stream("future counts"))
+        _rescale(instance, signals[series], scales[:days], variables, arguments)
+    counts = draw_series(instance, arguments, instance.days, state.stream("future counts"))
     _check_possible(instance, dates, counts)
     past = past._replace(values=past.values[..., run.order])
     projection = Projection(signals, instance.variables, dates, variables, counts, past)
@@ -119,14 +111,18 @@ def _held_as_on_the_last_day(instance: Instance, days: int) -> Instance:
     The past cannot tell of a change in those, so it acts on top of what a forecaster has learnt.
     """
     last, events = instance.dates[-1].item(), dict(instance.blueprint.events)
-    for name, event in instance.blueprint.events.items():
-        heights = event.heights(last, np.arange(days + 1))
-        if name.startswith(_INTERVENTION) and np.ptp(heights):
-            has_begun = event.start <= last
-            events[name] = replace(event, end=last, fading_days=_FOR_EVER) if has_begun else Ramp(date.max)
+    for key in map(parameter_of, intervention_names(instance.blueprint)):
+        heights = events[key].heights(last, np.arange(days + 1))
+        if np.ptp(heights):
+            events[key] = _ramp_that_stays(heights[0], last)
     blueprint = instance.blueprint.model_copy(update={"events": events})
     held = Instance(blueprint, instance.design, instance.inputs, instance.borrowed)
     return held.extended(np.tile(instance.inputs.covariates[-1], (days, 1)))
+
+
+def _ramp_that_stays(height: float, since: date) -> Ramp:
+    """It is cut short after one day of its rise, and never fades."""
+    return Ramp(since, since, days=1 / max(height, TINY), fading_days=_FOR_EVER)
 
 
 def _check_honoured(state: FitState, scenario: Scenario, half_life: float | None) -> None:
@@ -156,47 +152,6 @@ def _check_honoured(state: FitState, scenario: Scenario, half_life: float | None
         )
 
 
-def _past(state: FitState, sample: Sample, paths: Paths, days: int) -> tuple[Past, Floats, Floats]:
-    """With each path's variables and state on the last day."""
-    instance = state.instance
-    reported = _reported(state)[-days:]
-    is_supplied = np.isnan(reported)
-    values = np.repeat(reported[..., None], paths.parameters.shape[1], axis=-1)
-
-    completed = completed_days(sample.model, paths, state.stream("nowcast"))[-days:]
-    np.copyto(values[days - len(completed) :], completed, where=~np.isnan(completed))
-
-    first = int(np.flatnonzero(is_supplied.any(axis=1)).min(initial=days - 1))
-    records = list(sample.model.follow(paths, len(paths.noise) - days + first, whole=True))
-    drawn = _draw(instance, np.concatenate([record.daily for record in records]), state.stream("gaps"))
-    np.copyto(values[first:], drawn, where=is_supplied[first:, :, None])
-    _keep_totals(instance, values)
-    return Past(values, is_supplied), records[-1].variables[-1], records[-1].state
-
-
-def _keep_totals(instance: Instance, values: Floats) -> None:
-    """Scale a split's past days to the series that is its total, which may be completed or reported alone."""
-    for rows in instance.blueprint.splits:
-        if isinstance(name := instance.blueprint.series[rows[0]].total, str):
-            total, parts = values[:, [instance.series.index(name)]], values[:, rows]
-            # A day on which none was classified goes by all these days.
-            parts = np.where(parts.any(axis=1, keepdims=True), parts, parts.sum(axis=0))
-            values[:, rows] = parts * total / np.maximum(parts.sum(axis=1, keepdims=True), TINY)
-
-
-def _reported(state: FitState) -> Floats:
-    """(day, series): each day's part of a count, or the day's level; NaN on days that no value covers."""
-    instance, columns = state.instance, []
-    for row, name in enumerate(instance.series):
-        signal, values = signal_of(state.request, name), instance.values[:, row]
-        if signal.law == "survey":
-            values = values / instance.columns[f"size:{name}"]
-        elif signal.law == "count":  # A forecast is of all hospitals, however many report.
-            values = values / instance.columns[f"coverage:{name}"]
-        columns.append(by_day(signal, values, instance.spans[:, row]) * (1 if signal.is_total else _WEEK))
-    return np.stack(columns, axis=1)
-
-
 def _rescale(
     instance: Instance, signal: Signal, scales: Floats, variables: Floats, arguments: Floats
 ) -> None:
@@ -211,18 +166,12 @@ def _rescale(
             variables[:, instance.variables.index(name)] *= scales
 
 
-def _draw(instance: Instance, arguments: Floats, rng: np.random.Generator) -> Floats:
-    """(day, series, draw)."""
-    rows = range(len(instance.series))
-    values = np.stack([draw_complete(instance, row, arguments[:, row], rng) for row in rows], axis=1)
-    split_totals(instance, None, np.moveaxis(arguments, 0, 2), values.swapaxes(0, 1), rng)
-    return values
-
-
 def _check_possible(instance: Instance, dates: np.ndarray, counts: Floats) -> None:
     """A draw that is NaN would count as the largest. A Density without a draw has no others."""
     shares = np.isnan(counts).mean(axis=-1)
-    for day, series in np.argwhere((shares > 0) & (shares[0] < 1))[:1]:
+    has_draws = shares[0] < 1
+    if len(impossible := np.argwhere((shares > 0) & has_draws)):
+        day, series = impossible[0]
         raise FitError(
             f"On {dates[day]}, the model gives {instance.series[series]} an impossible law, as with a "
             f"negative mean, in {shares[day, series]:.2%} of the paths. Forecast fewer days, or keep the "

@@ -7,13 +7,17 @@ import numpy as np
 from smcss.fitting.inputs.setup import daily_shares
 from smcss.fitting.request import Request
 from smcss.inference.protocol import Floats, Integers
-from smcss.reading import RegionCounts, prepare
+from smcss.reading import Observed, RegionCounts, prepare
 from smcss.reading.days import DAY
 from smcss.signals import Signal, signal_named
 
 #: Where a proportion must pass for a count, it is of this many: a mid-sized state's visits in a week.
 NOMINAL_SIZE = 50_000
 _WEEK = 7
+# A measurement is a level in any units, as a concentration is. It is neither rounded nor added up.
+_LAWS_OF_KINDS = {"share": "share", "survey": "survey"} | dict.fromkeys(
+    ("concentration", "normal", "density"), "concentration"
+)
 
 
 def signal_of(request: Request, series: str) -> Signal:
@@ -21,7 +25,7 @@ def signal_of(request: Request, series: str) -> Signal:
     record = signal_named(series, request.settings.signals)
     for own in request.model.series if request.model else ():
         if own.name == series:
-            law = own.kind if own.kind in ("share", "survey", "concentration") else "count"
+            law = _LAWS_OF_KINDS.get(own.kind, "count")
             return record.model_copy(update={"law": law, "over_days": own.over_days})
     return record
 
@@ -29,6 +33,13 @@ def signal_of(request: Request, series: str) -> Signal:
 def unit_of(signal: Signal) -> float:
     """The factor that lets a value pass for a count, so that log(count + 1) makes sense."""
     return NOMINAL_SIZE if signal.is_share else 1.0
+
+
+def as_forecast(signal: Signal, observed: Observed) -> Floats:
+    """The values in a forecast's terms: a survey's share of positives, and a count of all hospitals."""
+    if signal.law == "survey" and observed.sizes is not None:
+        return observed.values / observed.sizes
+    return observed.scaled_up if signal.law == "count" else observed.values
 
 
 def by_day(signal: Signal, values: Floats, spans: Integers) -> Floats:
@@ -45,12 +56,11 @@ def by_day(signal: Signal, values: Floats, spans: Integers) -> Floats:
 
 def published_by_day(counts: RegionCounts, request: Request) -> dict[str, Floats]:
     """Corrections included; NaN on a day that no value covers."""
-    unfolded = prepare(counts, negative="zero", zeros="gaps").signals
-    return {
-        name: by_day(signal_of(request, name), one.values, np.maximum(one.spans, unfolded[name].spans))
-        for name, one in counts.signals.items()
-        if one.sizes is None
-    }
+    unfolded, days = prepare(counts, negative="zero", zeros="gaps").signals, {}
+    for name, observed in counts.signals.items():
+        signal, spans = signal_of(request, name), np.maximum(observed.spans, unfolded[name].spans)
+        days[name] = by_day(signal, as_forecast(signal, observed), spans)
+    return days
 
 
 def weeks_ending(daily: Floats, first_day: np.datetime64, ends: np.ndarray) -> Floats:

@@ -22,6 +22,7 @@ from smcss.forecasting.dated import (
     as_number,
     check_within,
     covariate_column,
+    covariate_sentences,
     factor_sentences,
     held_values,
 )
@@ -66,7 +67,6 @@ class Scenario:
         reproduction_number: float | str | None = None,
     ) -> "Scenario":
         days, draws = whole_number("days", days, 1, MOST_DAYS), checked_draws(draws)
-        factors = as_factors(transmission)
         half_life = None
         if trend_half_life is not None:
             half_life = resolve_settings(trend_half_life=trend_half_life).trend_half_life or math.inf
@@ -78,19 +78,17 @@ class Scenario:
             raise InputError(
                 "--reproduction-number sets the trend. Leave out --trend-half-life and --forecaster."
             )
-        stay = None if length_of_stay is None else _stay(length_of_stay)
-        beds = None if capacity is None else as_capacity(capacity)
         return cls(
-            days,
-            draws,
-            factors,
-            as_covariates(covariates),
-            half_life,
-            forecaster,
-            stay,
-            beds,
-            campaign,
-            number,
+            days=days,
+            draws=draws,
+            transmission=as_factors(transmission),
+            covariates=as_covariates(covariates),
+            trend_half_life=half_life,
+            forecaster=forecaster,
+            length_of_stay=None if length_of_stay is None else _stay(length_of_stay),
+            capacity=None if capacity is None else as_capacity(capacity),
+            campaign=campaign,
+            reproduction_number=number,
         )
 
     def forecaster_for(self, settings: Settings) -> str:
@@ -102,9 +100,7 @@ class Scenario:
     def sentences(self) -> list[str]:
         """What sets it apart from a plain forecast."""
         said = [*number_sentences(self.reproduction_number), *factor_sentences(self.transmission)]
-        for name, given in self.covariates.items():
-            future = "follows the given values" if isinstance(given, Mapping) else f"is held at {given:g}"
-            said.append(f"The covariate {name} {future}.")
+        said += covariate_sentences(self.covariates)
         if self.campaign:
             said.append(self.campaign.sentence)
         if days := self.trend_half_life:
@@ -130,9 +126,9 @@ class Scenario:
                 _check_past_is_kept(state, names[column], column, given)
                 if not any(dates[0] <= date <= dates[-1] for date in given):
                     raise InputError(f"No value of {name!r} is dated from {dates[0]} to {dates[-1]}.")
-            table[:, column] = (
-                held_values(given, dates, table[0, column]) if isinstance(given, Mapping) else given
-            )
+                table[:, column] = held_values(given, dates, table[0, column])
+            else:
+                table[:, column] = given
         return table
 
 

@@ -13,8 +13,8 @@ _INTERVALS = {"covered_50": ("q250", "q750"), "covered_95": ("q025", "q975")}
 def score_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Add `wis`, `covered_50` and `covered_95` to a table with `observed` and the five quantile columns.
 
-    The weighted interval score is the mean over the quantiles of twice the pinball loss; lower is better.
-    Coverage is 1 or 0, so its mean is a share. All three are NaN where nothing was observed.
+    The weighted interval score (Bracher et al. 2021) is the mean over the quantiles of twice the pinball
+    loss; lower is better. Coverage is 1 or 0, so its mean is a share. All are NaN where nothing was observed.
     """
     if missing := [name for name in ("observed", *QUANTILE_COLUMNS) if name not in forecasts]:
         raise InputError(f"The table of forecasts lacks the columns {', '.join(missing)}.")

@@ -6,7 +6,6 @@ the susceptibles whom it has not protected are 1 - efficacy × c of what they wo
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -115,9 +114,8 @@ class _Vaccinating:
 
     def share_protected(self, instance: Instance, theta: Floats, day: int) -> Floats:
         """On this day, of the susceptibles who were not."""
-        people = instance.knowns.get("population") or plain.initial_state(instance, theta)[self.rows].sum(
-            axis=0
-        )
+        population = instance.knowns.get("population")
+        people = population or plain.initial_state(instance, theta)[self.rows].sum(axis=0)
         coverage = np.minimum(self.total[day : day + 2, None] / np.maximum(people, 1), 1)
         before, after = 1 - self.efficacy * coverage
         return np.asarray((before - after) / np.maximum(before, _TINY))
@@ -140,7 +138,7 @@ class _Shielding(_Vaccinating):
         day: int,
         state: Floats,
         noise: plain.Noise,
-        given: Mapping[Node, Any] | None = None,
+        given: Mapping[Node, Floats | float] | None = None,
     ) -> plain.Day:
         protected = self.protected + self.share_protected(instance, theta, day) * (1 - self.protected)
         offset, given = plain.offset(instance), dict(given or {})
@@ -170,7 +168,7 @@ class _Removing(_Vaccinating):
         day: int,
         state: Floats,
         noise: plain.Noise,
-        given: Mapping[Node, Any] | None = None,
+        given: Mapping[Node, Floats | float] | None = None,
     ) -> plain.Day:
         share, state = self.share_protected(instance, theta, day), state.copy()
         for row in self.rows:

@@ -10,6 +10,7 @@ import numpy as np
 from smcss.errors import InputError
 from smcss.inference.protocol import Floats
 from smcss.reading.days import DAY
+from smcss.reading.text import quoted
 from smcss.signals import Signal
 
 WEEK = 7 * DAY
@@ -51,6 +52,25 @@ class WeeklyPaths:
         values = np.full((len(ends), self.values[series].shape[1]), np.nan)
         values[np.isin(ends, self.ends)] = self.values[series][np.isin(self.ends, ends)]
         return values
+
+
+class Remarks:
+    """What a table of several regions lacks or assumes, each with the regions of which it is true."""
+
+    def __init__(self) -> None:
+        self._regions: dict[str, set[str]] = {}
+
+    def add(self, what: str, paths: WeeklyPaths) -> None:
+        self._regions.setdefault(what, set()).add(paths.region)
+
+    def on_supplied(self, paths: WeeklyPaths, series: str, ends: np.ndarray) -> None:
+        """Of those among these weeks for which the model stands in."""
+        for end in np.intersect1d(paths.supplied.get(series, ends[:0]), ends):
+            self.add(f"The model supplies the missing {series} in the week to {end}", paths)
+
+    @property
+    def sentences(self) -> list[str]:
+        return [f"{what}: {quoted(sorted(who), len(who))}." for what, who in sorted(self._regions.items())]
 
 
 def add_up(name: str, parts: Iterable[WeeklyPaths]) -> WeeklyPaths:

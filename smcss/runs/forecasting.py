@@ -13,17 +13,19 @@ from smcss.api.datasets import observed
 from smcss.errors import InputError
 from smcss.fitting.result import FitState
 from smcss.forecasting.beds import CAPACITY_COLUMNS, OCCUPANCY
-from smcss.forecasting.forecast import FORECAST_COLUMNS, Forecast, table_rows, weeks_of
+from smcss.forecasting.forecast import FORECAST_COLUMNS, Forecast, weeks_of
 from smcss.forecasting.hubs.writer import HubWriter
 from smcss.forecasting.reported import signal_of
 from smcss.forecasting.scenario import Scenario
-from smcss.forecasting.weekly import WEEK, Span, WeeklyPaths, add_up, last_week_end
+from smcss.forecasting.weekly import Span, WeeklyPaths, add_up, last_week_end
 from smcss.reading.days import DAY, as_day
 from smcss.reading.text import quoted
 from smcss.runs.collector import Collector, Result
 from smcss.runs.executor import Compute
 from smcss.runs.hub_file import HubFile
 from smcss.runs.jobs import TableJob
+from smcss.runs.total import check_total, on_parts, rows_of_total
+from smcss.signals import Signal
 from smcss.store.folder import FORECAST, RunFolder
 from smcss.store.manifest import Manifest
 from smcss.store.publishing import Spool
@@ -43,17 +45,17 @@ def forecast_folder(
     with folder.changing() as manifest, contextlib.closing(Spool(folder)) as spool:
         folder.require_a_fit(manifest)
         if total is not None:
-            _check_total(total, manifest)
+            check_total(total, manifest)
         scenarios = _usable_scenarios(scenario_for, manifest)
         has_capacity = any(scenario.capacity is not None for scenario in scenarios)
         columns = (*FORECAST_COLUMNS, *(CAPACITY_COLUMNS if has_capacity else ()))
 
         last_day, spans = max(_last_days(manifest).values()), {}
-        if writer := hub and _writer_for(hub, manifest, scenarios[0]):
+        days, signals = scenarios[0].days, _signals(manifest, scenarios[0])
+        if writer := hub and HubWriter(hub.request, last_day, days, signals, manifest.request.settings):
             spans[_FOR_HUB] = writer.span
         if total:
-            until = last_day + scenarios[0].days * DAY
-            spans[_FOR_TOTAL] = Span(last_week_end(last_day) + WEEK, last_week_end(until))
+            spans[_FOR_TOTAL] = Span(last_week_end(last_day), last_week_end(last_day + days * DAY))
 
         def job_for(name: str) -> TableJob:
             scenario, stored = scenario_for(name), folder.stored(manifest.entries[name])
@@ -78,15 +80,17 @@ def forecast_folder(
             return (paths for is_total, paths in stored if with_totals or not is_total)
 
         if total:
-            spool.add(total, {FORECAST: _rows_of_total(add_up(total, weeks(_FOR_TOTAL, False)), columns)})
+            summed = add_up(total, weeks(_FOR_TOTAL, with_totals=False))
+            spool.add(total, {FORECAST: rows_of_total(summed, columns)})
+            notes += on_parts(summed, weeks(_FOR_TOTAL, with_totals=False), signals)
         if hub and writer:
-            sums = [add_up(total, weeks(_FOR_HUB, False))] if total else []
-            notes += hub.write(writer, chain(weeks(_FOR_HUB, True), sums))
+            sums = [add_up(total, weeks(_FOR_HUB, with_totals=False))] if total else []
+            notes += hub.write(writer, chain(weeks(_FOR_HUB, with_totals=True), sums))
         sentences = dict.fromkeys(sentence for scenario in scenarios for sentence in scenario.sentences)
         manifest = replace(manifest, has_current_forecast=True, forecast_scenario=tuple(sentences))
         table = spool.table(FORECAST, columns, [*manifest.fitted, *([total] if total else [])])
         manifest, warnings = done.commit(manifest, {FORECAST: table})
-    return Result(manifest, forecast, errors, warnings=[*warnings, *notes])
+    return Result(manifest, forecast, errors, warnings=[*warnings, *dict.fromkeys(notes)])
 
 
 def _rows(
@@ -113,12 +117,11 @@ def _last_days(manifest: Manifest) -> dict[str, np.datetime64]:
     return {name: as_day(entry.headline.date) for name, entry in manifest.entries.items() if entry.headline}
 
 
-def _writer_for(hub: HubFile, manifest: Manifest, scenario: Scenario) -> HubWriter:
+def _signals(manifest: Manifest, scenario: Scenario) -> dict[str, Signal]:
+    """Of each series that any region's forecast has."""
     series = [name for entry in manifest.entries.values() for name in entry.series]
     series += [OCCUPANCY.name] if scenario.length_of_stay else []
-    signals = {name: signal_of(manifest.request, name) for name in series}
-    last_day = max(_last_days(manifest).values())
-    return HubWriter(hub.request, last_day, scenario.days, signals, manifest.request.settings)
+    return {name: signal_of(manifest.request, name) for name in series}
 
 
 def _without_a_forecast(manifest: Manifest, errors: Mapping[str, str]) -> list[str]:
@@ -154,19 +157,3 @@ def _on_doubtful_regions(
             continue
         notes.append(f"{name!r} enters {where} as forecast from counts that end on {last_days[name]}. {why}")
     return notes
-
-
-def _rows_of_total(total: WeeklyPaths, columns: tuple[str, ...]) -> bytes:
-    ends = total.ends[total.ends > total.last_day]
-    blanks = (None,) * (len(columns) - len(FORECAST_COLUMNS))
-    by_series = (table_rows(total.region, name, "week", ends, total.on(name, ends)) for name in total.values)
-    return csv_lines((*row, *blanks) for row in chain.from_iterable(by_series))
-
-
-def _check_total(name: str, manifest: Manifest) -> None:
-    if not manifest.request.settings.pool:
-        raise InputError(
-            "A total needs a run that was fitted with --pool. Apart, regions give it too narrow an interval."
-        )
-    if not isinstance(name, str) or not name.strip() or name in manifest.entries:
-        raise InputError(f"The total needs a name that no region has, unlike {name!r}.")

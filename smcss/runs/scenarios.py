@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,15 @@ from smcss.reading import ReadOptions, find_region
 from smcss.reading.text import quoted
 from smcss.store.manifest import Manifest
 
+if TYPE_CHECKING:  # The reader loads Arrow.
+    from smcss.reading.read import Source
+
 
 def scenarios(
-    shared: Scenario, manifest: Manifest, source: Any, capacity: float | Mapping[str, float | str] | None
+    shared: Scenario,
+    manifest: Manifest,
+    source: "Source | None",
+    capacity: float | Mapping[str, float | str] | None,
 ) -> Callable[[str], Scenario]:
     """A covariate in `shared` wins over the table in `source`."""
     capacities = _capacities(capacity, manifest)
@@ -35,7 +41,9 @@ def _capacities(given: float | Mapping[str, float | str] | None, manifest: Manif
     return capacities
 
 
-def covariates_by_region(source: Any, manifest: Manifest) -> Callable[[str], dict[str, float | Steps]]:
+def covariates_by_region(
+    source: "Source | None", manifest: Manifest
+) -> Callable[[str], dict[str, float | Steps]]:
     if source is None:
         return lambda _: {}
     if not manifest.request.covariates:

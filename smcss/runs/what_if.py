@@ -4,7 +4,7 @@ import contextlib
 import json
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from smcss.fitting.result import FitState
 from smcss.forecasting.what_if.change import Change
@@ -18,11 +18,14 @@ from smcss.store.publishing import Spool
 from smcss.store.tables import csv_lines
 from smcss.store.what_if import Account
 
+if TYPE_CHECKING:  # The reader loads Arrow.
+    from smcss.reading.read import Source
+
 _USUAL_DAYS = 500
 
 
 def what_if_folder(
-    folder: RunFolder, change: Change, covariates_file: Any, compute: Compute
+    folder: RunFolder, change: Change, covariates_file: "Source | None", compute: Compute
 ) -> tuple[Result, dict[str, Account]]:
     """With each region's answer in words. A covariate in `change` wins over the file's."""
     with folder.changing() as manifest, contextlib.closing(Spool(folder)) as spool:

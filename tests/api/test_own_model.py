@@ -38,6 +38,12 @@ def test_a_series_below_zero_has_a_trend():
     assert fitted(model, -20 - 0.5 * days).headline.trend == "declining"
 
 
+def test_a_measurement_is_not_rounded_for_a_hub():
+    forecast = fitted(Line, 20 + 0.5 * np.arange(1, 15)).forecast(13, draws=500)
+    medians = forecast.to_hubverse(quantiles=[0.5])["value"]
+    np.testing.assert_allclose(medians, forecast.weekly["seen"].sel(statistic="q500"), atol=0.02)
+
+
 def test_a_forecast_stops_where_some_paths_become_impossible():
     fit = fitted(Counted, 20 - np.arange(1, 15) // 2)
     assert np.isfinite(fit.forecast(2).daily["seen"]).all()

@@ -8,12 +8,15 @@ import pytest
 from scipy import stats
 
 import smcss
+from smcss.epidemics.interventions import with_interventions
 from smcss.forecasting.calibration import Weeks
 from smcss.forecasting.forecasters import FORECASTERS, Forecaster
 from smcss.forecasting.learning.distribution import ForecastDistribution
-from smcss.forecasting.projection import project
+from smcss.forecasting.projection import _held_as_on_the_last_day, project
 from smcss.forecasting.scenario import Scenario
-from smcss.parts import Count, GammaError, LogNormal, exp
+from smcss.modelling.instance import Instance
+from smcss.parts import Count, GammaError, LogNormal, Ramp, exp
+from smcss.signals import BUILT_IN, Signal
 from tests.runs.pooling.made_up_regions import OPTIONS, SATURDAYS, admissions
 
 COUNTS = admissions().query("region == 'c'")
@@ -32,7 +35,7 @@ def wave(series="admissions", last=COUNTS["new_admissions"].iloc[-1], rise=(0.1,
 
 
 def projected(fit, days, *distributions, weight=1.0):
-    forecaster = Forecaster(lambda *_: list(distributions), lambda _: weight)
+    forecaster = Forecaster(lambda *_: list(distributions), lambda *_: weight)
     return project(fit._state, fit._state.sample(), Scenario(days), forecaster=forecaster)
 
 
@@ -83,6 +86,12 @@ def test_two_signals_each_have_their_law_and_move_together():
     assert stats.spearmanr(weekly(paths)[3], weekly(paths, 1)[3]).statistic > 0.8
     learnt = fit.forecast(7, draws=500).weekly["share"].sel(statistic="q500").item()
     assert learnt == pytest.approx(counts["visits"].iloc[-1], rel=0.3)
+
+    # A weekly share has one error a week, as in the likelihood, and not the mean of seven.
+    own = projected(fit, 14)
+    errors = np.log(weekly(own, 1) / variable(own, "expected_share").reshape(2, 7, -1).sum(axis=1))
+    assert errors.std() > 0.9 * float(fit.posterior["sd_share"].mean())
+    assert abs(np.corrcoef(errors)[0, 1]) < 0.1
 
 
 class Drifting(smcss.Model):
@@ -151,8 +160,33 @@ def test_a_passing_fluctuation_is_no_part_of_the_trend_that_fades():
 
 
 @pytest.mark.parametrize(
-    ("series", "weeks_of_past", "weight"),
-    [("admissions", 2, 0.5), ("admissions", 30, 0.75), ("admissions", 99, 1), ("occupancy", 99, 0.5)],
+    ("signal", "weeks_of_past", "weight"),
+    [
+        (BUILT_IN["admissions"], 2, 0.5),
+        (BUILT_IN["admissions"], 30, 0.75),
+        (BUILT_IN["admissions"], 99, 1),
+        (BUILT_IN["occupancy"], 99, 0.5),
+        (Signal(name="ventilated", follows="stays", of="admissions"), 99, 0.5),
+    ],
 )
-def test_the_learner_earns_its_say_with_experience_but_shares_it_on_beds(series, weeks_of_past, weight):
-    assert FORECASTERS["adaptive"].weight(replace(wave(series), weeks_of_past=weeks_of_past)) == weight
+def test_the_learner_earns_its_say_with_experience_but_shares_it_on_beds(signal, weeks_of_past, weight):
+    distribution = replace(wave(signal.name), weeks_of_past=weeks_of_past)
+    assert FORECASTERS["adaptive"].weight(distribution, signal) == weight
+
+
+@pytest.mark.parametrize(("behind", "is_followed"), [(21, True), (22, False)])
+def test_a_distribution_from_long_ago_is_left_to_the_model(fit, behind, is_followed):
+    old = replace(wave(rise=[1] * 7), last_day=SATURDAYS[-1] - np.timedelta64(behind, "D"))
+    assert np.array_equal(projected(fit, 7, old).counts, projected(fit, 7).counts) != is_followed
+
+
+@pytest.mark.parametrize("dates", [{"end": -14, "fading_days": 14}, {"end": 7}, {"days": 100}, {"start": 3}])
+def test_the_learner_sees_an_intervention_as_it_stood_on_the_last_day(fit, dates):
+    last, old = fit._state.instance.dates[-1], fit._state.instance
+    dates = {"start": -50} | dates
+    dates |= {key: str(last + np.timedelta64(dates[key], "D")) for key in dates.keys() & {"start", "end"}}
+    ramp = Ramp(**dates)
+    instance = Instance(with_interventions(old.blueprint, {"closed": ramp}), old.design, old.inputs)
+    held = _held_as_on_the_last_day(instance, 28).blueprint.events["intervention[closed]"]
+    heights = held.heights(last.item(), np.arange(29))
+    np.testing.assert_allclose(heights, ramp.heights(last.item(), 0), atol=1e-9)

@@ -9,10 +9,11 @@ from scipy import stats
 
 import smcss
 from smcss.cli.main import main
-from smcss.fitting.late_reports.recent import completed_days
+from smcss.fitting.late_reports.recent import Completed, completed_days
 from smcss.forecasting.forecast import weeks_of
 from smcss.forecasting.weekly import Span
 from smcss.modelling import plain
+from smcss.signals import Signal
 from tests.fitting.late_reports.publisher import START, additions, read, release
 from tests.modelling.support import at_medians
 
@@ -113,6 +114,22 @@ def test_a_flagged_week_is_left_out_and_nowcast_from_the_trend():
     last = table.iloc[-1]
     assert last["reported"] <= last["q025"] < 7 * LEVEL < last["q975"] < 14 * LEVEL
     assert "seven days" in smcss.plots.nowcast(fit, Figure().add_subplot()).get_ylabel()
+
+
+def test_a_flagged_week_is_forecast_as_no_less_than_was_reported():
+    weekly = release(additions(days=8, level=7 * LEVEL, shares=[1.0], period=7), 7 * 7)
+    counts = smcss.read_counts(weekly, incomplete_days=7, population=10**7)
+    fit = smcss.fit(counts, **OPTIONS | {"particles": 32})
+    end = fit._state.instance.dates[-1]
+    week = weeks_of(fit.forecast(7, draws=200), Span(end, end)).on("cases", np.array([end]))
+    assert weekly["new_cases"].iloc[-1] <= week.min() < week.max()
+
+
+def test_the_plot_has_an_own_signals_label():
+    days, signal = np.ones(7), Signal(name="icu", label="intensive care")
+    completed = Completed(signal, days, days.astype(int), days < 0, np.ones((7, 100)))
+    ax = smcss.Nowcast("a", START + np.arange(7), {"icu": completed}).plot(Figure().add_subplot())
+    assert ax.get_ylabel() == "Intensive care per day"
 
 
 @pytest.mark.slow

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import smcss
+from smcss.api.backtest import scored
+from smcss.fitting.request import make_request
+from smcss.forecasting.scoring import QUANTILE_COLUMNS
 from tests.runs.support import QUICK, QUICK_OPTIONS, smcss_command, table, write
 
 DATES = ["2020-03-28", "2020-03-31"]
@@ -61,3 +64,15 @@ def test_each_date_sees_its_own_release():
     np.testing.assert_array_equal(found.query("horizon == 1")["q500"], expected["q500"])
     week = final.set_index("date").loc["2020-03-29":"2020-04-04", "new_cases"].sum()
     assert found.query("horizon == 0 and target == 'cases'")["observed"].item() == week
+
+
+def test_the_truth_is_in_the_forecasts_terms():
+    """Half of the hospitals report, and a survey is scored by its share of positives."""
+    dates = pd.date_range("2024-01-06", periods=3, freq="7D")
+    rows = pd.DataFrame({"date": dates, "admissions": 70, "reporting": 0.5, "positive": 30, "tests": 200})
+    counts = smcss.read_counts(rows, coverage_column="reporting", signal="positivity=positive/tests")
+    request = make_request(counts.options, None, None, {"disease": "flu"}, None)
+    levels = dict.fromkeys([*QUANTILE_COLUMNS, *(f"baseline_{name}" for name in QUANTILE_COLUMNS)], 1.0)
+    forecasts = pd.DataFrame({"target": ["admissions", "positivity"], "date": "2024-01-20", **levels})
+    (truth,) = counts.values()
+    assert scored(forecasts, truth, request)["observed"].tolist() == pytest.approx([140, 0.15])

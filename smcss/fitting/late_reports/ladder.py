@@ -1,4 +1,4 @@
-"""The chain ladder of actuaries: the share of a count that is known at each delay, by weekday.
+"""The chain ladder (Mack 1993): the share of a count that is known at each delay, by weekday.
 
 The share at one delay is that at the next, times a *link*: the ratio of counts to what they were one period
 later. A link's pattern over the week comes from a long memory, and its level from shorter ones, as far as
@@ -54,9 +54,8 @@ def shares_by_delay(links: Links, origins: Integers, cycle: int) -> Floats:
         for quick in shorter:
             recent = (quick * step.after) @ step.by_weekday
             held = recent.sum(axis=1, keepdims=True)
-            excess = (quick * step.arrived) @ step.before[:, None] - (recent * link).sum(
-                axis=1, keepdims=True
-            )
+            known = (quick * step.arrived) @ step.before[:, None]
+            excess = known - (recent * link).sum(axis=1, keepdims=True)
             link += excess / (held + convincing)
             time += (drift.mean_time(quick * step.after) - time) * held / (held + convincing)
         found[:, delay], times[:, delay] = link, time[:, 0]

@@ -17,13 +17,15 @@ from smcss.modelling import plain
 from smcss.modelling.instance import Instance
 from smcss.reading import Observed
 from smcss.reading.days import DAY
+from smcss.signals import Signal, signal_named
 
 _USUAL_DAYS = 70
 
 
-class Recent(NamedTuple):
+class Completed(NamedTuple):
     """One series by day. A count of several days is shared evenly among them."""
 
+    signal: Signal
     reported: Floats  # NaN on a day that no count covers
     spans: Integers
     is_incomplete: np.ndarray
@@ -39,12 +41,12 @@ def checked_days(days: int | None) -> int | None:
     return None if days is None else whole_number("days", days, 1)
 
 
-def recent_counts(state: FitState, days: int | None, draws: int) -> tuple[np.ndarray, dict[str, Recent]]:
+def recent_counts(state: FitState, days: int | None, draws: int) -> tuple[np.ndarray, dict[str, Completed]]:
     """The dates of a nowcast, and each count as published, from up to six days before them."""
     sample, rng = state.sample(), state.stream("nowcast")
     instance = sample.model.instance
-    signals, incomplete = _counts_of_events(state, instance), incomplete_days(instance)
-    if not signals:
+    published, incomplete = _counts_of_events(state, instance), incomplete_days(instance)
+    if not published:
         raise InputError(f"{state.region} has no counts of events, so there is nothing to nowcast.")
     if days is None:
         days = max(_USUAL_DAYS, instance.days - _first_incomplete_day(instance))
@@ -53,13 +55,14 @@ def recent_counts(state: FitState, days: int | None, draws: int) -> tuple[np.nda
     first = max(instance.days - days - 6, 0)
     laws = _Laws(sample.model, sample.equally_weighted(draws, rng), first)
     recent = {}
-    for index, signal in signals.items():
-        reported = daily_shares(signal.values, signal.spans)[first:]
-        final = laws.completed(index, signal.values, signal.spans, rng)
+    for index, observed in published.items():
+        reported = daily_shares(observed.values, observed.spans)[first:]
+        final = laws.completed(index, observed.values, observed.spans, rng)
         is_drawn = np.isnan(reported)
         final[is_drawn] = laws.drawn(index, rng)[is_drawn]
         is_incomplete = incomplete[first:, index] | is_drawn
-        recent[instance.series[index]] = Recent(reported, signal.spans[first:], is_incomplete, final)
+        signal = signal_named(instance.series[index], state.request.settings.signals)
+        recent[signal.name] = Completed(signal, reported, observed.spans[first:], is_incomplete, final)
     return instance.dates[-days:], recent
 
 

@@ -1,19 +1,20 @@
 """Which of a hub's targets a run answers in one round, and for which weeks."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from smcss.errors import InputError, did_you_mean
-from smcss.forecasting.hubs.config import END_DATES, HORIZON, LOCATION, Round, Target, Task
+from smcss.forecasting.hubs.config import END_DATES, HORIZON, ISO_DATE, LOCATION, Round, Target, Task, Value
 from smcss.forecasting.hubs.targets import TREND_HORIZONS, Kind, Meaning, Offer, kind_of, split_target
 from smcss.forecasting.weekly import WEEK
 from smcss.reading.days import DAY, as_day
 from smcss.reading.text import listing, quoted
 
 _YEAR = 365.25
+_BETWEEN_SEASONS = 4 * WEEK
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Wanted:
     target: Target
     meaning: Meaning
     series: str
-    fixed: dict[str, Any]  # the columns that are the same in all its rows
+    scale: float  # from a count or a proportion to the hub's units
+    fixed: dict[str, Value]  # the columns that are the same in all its rows
     ends: np.ndarray  # a week for each horizon, or the season's weeks
 
     @property
@@ -52,6 +54,8 @@ class Choice:
                 chosen.append((task, target, str(meaning.series)))
                 diseases.add(meaning.disease)
         if chosen and len(diseases - {None}) <= 1:
+            for _, target, series in chosen:
+                self._note_any_guess(series, target)
             return chosen
         if not any(offer.is_of_its_disease(offer.meaning_of(target)) for _, target in self._listed):
             raise InputError(
@@ -76,10 +80,17 @@ class Choice:
                 if meaning.kind is None:
                     raise InputError(f"{name!r} is not a weekly value, a peak or FluSight's rate change.")
                 found = self._offer.series_for(name, meaning, series)
-                if not series and found != meaning.series:
-                    self.notes.append(f"The forecast's {found} stand for {name!r}.")
+                if not series:
+                    self._note_any_guess(found, target)
                 chosen.append((task, target, found))
         return chosen
+
+    def _note_any_guess(self, series: str, target: Target) -> None:
+        if not self._offer.is_plainly(series, target):
+            self.notes.append(
+                f"The forecast's {series} stand for {target.names[-1]!r}. To confirm or change that, give "
+                "--hub-target SERIES=NAME."
+            )
 
     def _is_open(self, task: Task) -> bool:
         dates = task.task_ids.get(str(self._round.date_column))
@@ -87,7 +98,7 @@ class Choice:
 
     def _plan(self, task: Task, target: Target, series: str) -> Wanted | None:
         meaning, name = self._offer.meaning_of(target), target.names[-1]
-        fixed: dict[str, Any] = {
+        fixed: dict[str, Value] = {
             str(self._round.date_column): str(self.reference),
             **(target.target_keys or {}),
         }
@@ -96,6 +107,8 @@ class Choice:
                 if len(values := allowed.needed or allowed.values) > 1:
                     raise InputError(f"The hub splits {name!r} by {column}, which a run has no part for.")
                 fixed[column] = values[0]
+                if values[0] is not None:
+                    self.notes.append(f"{name!r} is written for the {column} {values[0]!r}, as the hub asks.")
         if meaning.kind in (Kind.PEAK_SIZE, Kind.PEAK_WEEK):
             ends = self._season(may_shift=meaning.kind is Kind.PEAK_SIZE)
             reason = f"the hub lists no peak weeks for the season of {self.reference}"
@@ -104,7 +117,9 @@ class Choice:
         if not len(ends):
             self.notes.append(f"{name!r} is left out: {reason}.")
             return None
-        return Wanted(task, target, meaning, series, fixed, ends)
+        # A hub may call a proportion a percentage. Its limit on the values then tells.
+        scale = 100.0 if meaning.is_percent and task.highest_value > 1 else 1.0
+        return Wanted(task, target, meaning, series, scale, fixed, ends)
 
     def _weeks(self, task: Task, meaning: Meaning) -> np.ndarray:
         steps = task.task_ids[HORIZON].values if HORIZON in task.task_ids else []
@@ -117,20 +132,24 @@ class Choice:
         return weeks
 
     def _season(self, may_shift: bool) -> np.ndarray:
-        """The weeks that the hub offers as the peak's. For the peak's size, those of any year will do."""
-        weeks = np.array(
-            sorted(
-                {
-                    as_day(str(week))
-                    for task in self._round.tasks
-                    if "pmf" in task.output_type
-                    and any(kind_of(target) is Kind.PEAK_WEEK for target in task.target_metadata)
-                    for week in task.output_type["pmf"].ids.values
-                }
-            ),
-            dtype="datetime64[D]",
-        )
-        if not len(weeks):
-            return weeks
+        """The weeks that the hub offers as this season's peak. For the peak's size, any year's will do."""
+        seasons = _listed_seasons(self._round)
+        if not seasons:
+            return np.array([], "datetime64[D]")
+        weeks = min(seasons, key=lambda season: np.abs(season - self.reference).min())
         years = round((self.reference - weeks[len(weeks) // 2]) / DAY / _YEAR)
-        return weeks + round(years * _YEAR / 7) * WEEK if may_shift or not years else weeks[:0]
+        if years and not may_shift:
+            return weeks[:0]
+        return weeks + round(years * _YEAR / 7) * WEEK
+
+
+def _listed_seasons(round_: Round) -> list[np.ndarray]:
+    """The dates that a peak's week may have. A long gap among them parts two seasons."""
+    ids = {
+        str(week)
+        for task in round_.tasks
+        if "pmf" in task.output_type and any(kind_of(one) is Kind.PEAK_WEEK for one in task.target_metadata)
+        for week in task.output_type["pmf"].ids.values
+    }
+    weeks = np.array(sorted(as_day(week) for week in ids if re.fullmatch(ISO_DATE, week)), "datetime64[D]")
+    return np.split(weeks, np.flatnonzero(np.diff(weeks) > _BETWEEN_SEASONS) + 1) if len(weeks) else []

@@ -15,6 +15,7 @@ from smcss.reading.text import listing
 HORIZON, LOCATION = "horizon", "location"
 END_DATES = ("target_end_date", "target_date")
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
+ISO_DATE = r"\d{4}-\d\d-\d\d"
 _REFERENCE_DATES = ("reference_date", "origin_date", "forecast_date")
 
 Value = str | int | float | None
@@ -80,6 +81,12 @@ class Task(BaseModel):
     task_ids: dict[str, Allowed]
     output_type: dict[str, Output]
     target_metadata: list[Target]
+
+    @property
+    def highest_value(self) -> float:
+        """That its target may have. Probabilities have limits of their own."""
+        limits = [one.value.maximum for kind, one in self.output_type.items() if kind not in ("pmf", "cdf")]
+        return max(limits, default=math.inf)
 
     def compound_columns(self) -> list[str]:
         """The rows of one sample agree in these."""

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from smcss.errors import InputError
-from smcss.forecasting.hubs.config import OUTPUT_COLUMNS, Hub, Value
+from smcss.forecasting.hubs.config import ISO_DATE, OUTPUT_COLUMNS, Hub, Value
 
 _KIND, _ID, _VALUE = OUTPUT_COLUMNS
-_DATE = r"\d{4}-\d\d-\d\d"
 _COMPRESSIONS = {
     "snappy": "snappy",
     "gzip": "gzip",
@@ -22,7 +21,7 @@ _COMPRESSIONS = {
     "zstd": "zstd",
     "lz4": "lz4",
 }
-_NAME = re.compile(rf"({_DATE})-\w+-\w+\.(csv|(({'|'.join(_COMPRESSIONS)})\.)?parquet)", re.ASCII)
+_NAME = re.compile(rf"({ISO_DATE})-\w+-\w+\.(csv|(({'|'.join(_COMPRESSIONS)})\.)?parquet)", re.ASCII)
 _OTHER_FORMATS = (".arrow", ".feather", ".xlsx", ".xls", ".json", ".gz", ".zip")
 _ARROW_TYPES = {"character": "string", "double": "float64", "integer": "int32", "Date": "date32"}
 
@@ -34,7 +33,7 @@ def is_parquet(path: Path) -> bool:
 
 
 def date_in_name(path: Path) -> str | None:
-    found = re.match(f"{_DATE}(?=-)", path.name)
+    found = re.match(f"{ISO_DATE}(?=-)", path.name)
     return found[0] if found else None
 
 
@@ -78,7 +77,7 @@ def _types_in(hub: Hub) -> dict[str, str]:
 
 def _type_of(value: Value) -> str | None:
     if isinstance(value, str):
-        return "Date" if re.fullmatch(_DATE, value) else "character"
+        return "Date" if re.fullmatch(ISO_DATE, value) else "character"
     return None if value is None else "integer" if isinstance(value, int) else "double"
 
 

@@ -1,18 +1,16 @@
 """Weekly quantiles in the hubverse's usual columns, for when no hub's configuration is given."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smcss.errors import InputError
-from smcss.forecasting.hubs.config import OUTPUT_COLUMNS
+from smcss.forecasting.hubs.config import OUTPUT_COLUMNS, Value
 from smcss.forecasting.hubs.outputs import quantiles_of
 from smcss.forecasting.hubs.targets import Offer, split_target
 from smcss.forecasting.hubs.weeks import check_week_end
-from smcss.forecasting.weekly import WEEK, Span, WeeklyPaths, last_week_end
-from smcss.reading.text import quoted
+from smcss.forecasting.weekly import WEEK, Remarks, Span, WeeklyPaths, last_week_end
 
 HUBVERSE_COLUMNS = ("reference_date", "target", "horizon", "target_end_date", "location", *OUTPUT_COLUMNS)
 HUB_QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
@@ -38,20 +36,26 @@ class PlainTable:
         if not all(0 < level < 1 for level in quantiles):
             raise InputError(f"Quantiles lie between 0 and 1, unlike some of {list(quantiles)}.")
         self._levels, self._series = sorted(set(quantiles)), _series_by_target(targets, offer)
-        self._rows: list[tuple[Any, ...]] = []
-        self._lacking: dict[str, list[str]] = {}
+        self._rows: list[tuple[Value, ...]] = []
+        self._remarks = Remarks()
+        self._on_units = [
+            f"{name!r} is written as a proportion. If the hub takes percentages, give its --hub-config."
+            for name in self._series
+            if offer.meaning_of_name(name).is_percent
+        ]
 
     @property
     def notes(self) -> list[str]:
-        return [f"{what}: {quoted(regions)}." for what, regions in self._lacking.items()]
+        return [*self._on_units, *self._remarks.sentences]
 
     def add(self, paths: WeeklyPaths) -> None:
         ends = paths.ends[(paths.ends > paths.last_day) & (paths.ends <= self.span.last)]
         horizons = ((ends - self.reference) // WEEK).tolist()
         for name, series in self._series.items():
             if series not in paths.values:
-                self._lacking.setdefault(f"No {name!r}, for want of {series}", []).append(paths.region)
+                self._remarks.add(f"No {name!r}, for want of {series}", paths)
                 continue
+            self._remarks.on_supplied(paths, series, paths.ends)
             values = quantiles_of(paths.on(series, ends), self._levels).T
             if paths.signals[series].law == "count":
                 values = np.rint(values).astype(np.int64)

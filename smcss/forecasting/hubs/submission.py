@@ -13,7 +13,7 @@ from smcss.forecasting.hubs.config import END_DATES, HORIZON, LOCATION, OUTPUT_C
 from smcss.forecasting.hubs.locations import hub_code
 from smcss.forecasting.hubs.outputs import output_rows
 from smcss.forecasting.hubs.targets import Kind, Offer, trends
-from smcss.forecasting.weekly import WEEK, Span, WeeklyPaths
+from smcss.forecasting.weekly import WEEK, Remarks, Span, WeeklyPaths
 from smcss.reading.text import quoted
 
 
@@ -23,7 +23,7 @@ class Submission:
     def __init__(self, hub: Hub, reference: np.datetime64, offer: Offer, targets: Sequence[str] = ()) -> None:
         self.reference, self._round = reference, hub.round_on(reference)
         self._codes = self._round.listed(LOCATION)
-        self._remarks: dict[str, set[str]] = {}  # regions, by what they lack and why
+        self._remarks = Remarks()
         self._rows: dict[str, list[dict[str, Any]]] = {}
         self._regions: dict[str, str] = {}
         choice = Choice(self._round, reference, offer, targets)
@@ -37,19 +37,18 @@ class Submission:
 
     @property
     def notes(self) -> list[str]:
-        remarks = sorted(self._remarks.items())
-        return [*self._notes, *(f"{what}: {quoted(sorted(who), len(who))}." for what, who in remarks)]
+        return [*self._notes, *self._remarks.sentences]
 
     def add(self, paths: WeeklyPaths) -> None:
         code = hub_code(paths.region, paths.aliases, self._codes) if self._codes else ""
         if code is None:
-            self._remark("Left out, as the hub has no such location", paths)
+            self._remarks.add("Left out, as the hub has no such location", paths)
             return
         if code in self._regions:
             first, second = sorted([self._regions[code], paths.region])
             raise InputError(f"{first!r} and {second!r} are the same location to the hub. Fit one of them.")
         if paths.last_day < self.reference - WEEK:
-            self._remark(f"Forecast from counts that end before {self.reference - WEEK}", paths)
+            self._remarks.add(f"Forecast from counts that end before {self.reference - WEEK}", paths)
         self._regions[code] = paths.region
         self._rows[code] = [row for wanted in self._wanted for row in self._rows_of(wanted, paths, code)]
 
@@ -84,7 +83,12 @@ class Submission:
             place = {column: place.get(column) for column in task.task_ids}
             for kind, output in task.output_type.items():
                 for name, value in output_rows(draws, kind, output):
-                    row = {**place, "output_type": kind, "output_type_id": name, "value": value}
+                    row: dict[str, Any] = {
+                        **place,
+                        "output_type": kind,
+                        "output_type_id": name,
+                        "value": value,
+                    }
                     if kind == "sample":
                         row["sample"] = (id(task), name, *map(place.get, task.compound_columns()))
                     yield row
@@ -93,23 +97,22 @@ class Submission:
         """For each week, or for the season. A region gives all of a target or none, as hubs require."""
         name, kind, before = wanted.target.names[-1], wanted.meaning.kind, np.array([self.reference - WEEK])
         if wanted.series not in paths.values:
-            self._remark(f"No {name!r}, for want of {wanted.series}", paths)
+            self._remarks.add(f"No {name!r}, for want of {wanted.series}", paths)
             return
         values = paths.on(wanted.series, wanted.ends)
         signal = paths.signals[wanted.series]
-        values = values.clip(0, 1 if signal.is_share else None) * wanted.meaning.scale
+        values = values.clip(0, 1 if signal.is_share else None) * wanted.scale
         if kind is Kind.TREND:
             values -= paths.on(wanted.series, before)
         if kind is Kind.TREND and not paths.population:
-            self._remark(f"No {name!r}, for want of a population (--population)", paths)
+            self._remarks.add(f"No {name!r}, for want of a population (--population)", paths)
             return
         if not np.isfinite(values).all():
             weeks = "the season" if wanted.is_peak else "its weeks"
-            self._remark(f"No {name!r}, as the fit and the forecast do not span {weeks}", paths)
+            self._remarks.add(f"No {name!r}, as the fit and the forecast do not span {weeks}", paths)
             return
-        used = np.append(wanted.ends, before) if kind is Kind.TREND else wanted.ends
-        for end in np.intersect1d(paths.supplied.get(wanted.series, used[:0]), used):
-            self._remark(f"The model supplies the missing {wanted.series} in the week to {end}", paths)
+        # The week before is named even where no row has it, since the series may have stopped.
+        self._remarks.on_supplied(paths, wanted.series, np.append(wanted.ends, before))
 
         if kind is Kind.PEAK_SIZE:
             yield None, values.max(axis=0)
@@ -121,6 +124,3 @@ class Submission:
                     horizon = int((end - self.reference) // WEEK)
                     draws = trends(draws, paths.population or np.nan, horizon, self.reference)
                 yield end, draws
-
-    def _remark(self, what: str, paths: WeeklyPaths) -> None:
-        self._remarks.setdefault(what, set()).add(paths.region)

@@ -1,19 +1,28 @@
 """What a hub's targets mean, and their values on each path."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from smcss.epidemics.diseases import DISEASES
 from smcss.errors import InputError
 from smcss.forecasting.hubs.config import Target
 from smcss.inference.protocol import Floats
 from smcss.reading.text import quoted
-from smcss.signals import Signal
+from smcss.signals import BUILT_IN, Signal
 
-_DISEASE_WORDS = {"flu": "flu|influenza", "covid": "covid(19)?", "rsv": "rsv"}
+_SYNONYMS = {
+    "influenza": "flu",
+    "covid[- ]?19|sars[- ]?cov[- ]?2": "covid",
+    r"per ?cent(ages?)?\b|\bpct\b|%": " percent ",
+}
+_NOT_FORECAST = r"cum|cumulative|rate|change|category|per 100\S*|100k"
+_PEAK_WEEK = "peak (week|wk|time|timing|date)|(week|time) of (the )?peak"
+#: They say how a series is summed up, and nothing of what it counts.
+_NEUTRAL_WORDS = {"wk", "week", "weekly", "inc", "incident", "peak", "rate", "change"}
 
 TRENDS = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 # FluSight's limits of "stable" and of "large", in admissions per 100,000, for horizons 0 to 3. The first
@@ -37,7 +46,7 @@ class Meaning(NamedTuple):
     series: str | None
     is_share: bool | None  # None where nothing tells
     disease: str | None
-    scale: float = 1.0  # from a count or a proportion to the hub's units
+    is_percent: bool = False
 
 
 class Offer(NamedTuple):
@@ -48,18 +57,35 @@ class Offer(NamedTuple):
     disease: str | None = None  # as hubs call it
 
     def meaning_of(self, target: Target) -> Meaning:
-        name, units = " ".join(target.names), target.target_units.casefold()
-        is_share = "percent" in units or "proportion" in units or bool(self.meaning_of_name(name).is_share)
+        name, units = " ".join(target.names), _plain(target.target_units)
+        by_name, is_proportion = self.meaning_of_name(name), "proportion" in units
+        is_percent = not is_proportion and (by_name.is_percent or "percent" in units)
+        is_share = is_percent or is_proportion or bool(by_name.is_share)
         alike = [signal for signal in self.known.values() if signal.is_share == is_share]
-        series = _signal_named(f"{name} {units.replace('percentage', 'percent')}", alike)
-        scale = 100.0 if "percent" in units else 1.0
-        return Meaning(kind_of(target), series, is_share, _disease_named(name), scale)
+        # Units come second, since a hub may count admissions in "cases".
+        series = _signal_named(name, alike) or _signal_named(units, alike)
+        return Meaning(kind_of(target), series, is_share, by_name.disease, is_percent)
 
     def meaning_of_name(self, name: str) -> Meaning:
         """Shares come first, since a share of admissions is no count of them."""
-        series = _signal_named(name, sorted(self.known.values(), key=lambda signal: not signal.is_share))
+        shares = [signal for signal in self.known.values() if signal.is_share]
+        series = _signal_named(name, shares) or _signal_named(name, self.known.values())
         is_share = None if series is None else self.known[series].is_share
-        return Meaning(Kind.WEEKLY, series, is_share, _disease_named(name))
+        disease = next((word for word in self._diseases if _has(name, re.escape(word))), None)
+        return Meaning(Kind.WEEKLY, series, is_share, disease, _has(name, "percent"))
+
+    def is_plainly(self, series: str, target: Target) -> bool:
+        """Whether the target's name has no word beyond the series' own. "icu admissions" has one."""
+        if series not in self.known:
+            return False
+        signal = self.known[series]
+        own = _words(" ".join([signal.name, signal.hub_target or "", *signal.hub_words, *self._diseases]))
+        return _words(" ".join(target.names)) <= own | _NEUTRAL_WORDS
+
+    @property
+    def _diseases(self) -> list[str]:
+        words = [*(disease.hub_word for disease in DISEASES.values()), self.disease]
+        return [word for word in words if word]
 
     def is_of_its_disease(self, meaning: Meaning) -> bool:
         return self.disease is None or meaning.disease in (None, self.disease)
@@ -90,10 +116,10 @@ def kind_of(target: Target) -> Kind | None:
     name = " ".join(target.names)
     if "wk flu hosp rate change" in target.names:
         return Kind.TREND
-    if _has(name, "cum|cumulative|rate|change|category") or _has(target.target_units, "rate|per"):
+    if _has(name, _NOT_FORECAST) or _has(target.target_units, "rate|per|100k|100,?000"):
         return None
     if _has(name, "peak"):
-        return Kind.PEAK_WEEK if _has(name, "peak (week|time)") else Kind.PEAK_SIZE
+        return Kind.PEAK_WEEK if _has(name, _PEAK_WEEK) else Kind.PEAK_SIZE
     return Kind.WEEKLY if target.time_unit == "week" else None
 
 
@@ -113,16 +139,28 @@ def trends(change: Floats, population: float, horizon: int, reference: np.dateti
     return np.array(TRENDS)[2 + np.sign(change).astype(int) * size]
 
 
-def _signal_named(text: str, signals: list[Signal]) -> str | None:
-    for signal in signals:
-        if any(_has(text, re.escape(word.casefold())) for word in signal.hub_words):
+def _signal_named(text: str, signals: Iterable[Signal]) -> str | None:
+    """The most particular one: "hospital beds" are no admissions, and "positivity pct" is not of visits."""
+
+    def generality(signal: Signal) -> tuple[bool, ...]:
+        return signal.name in BUILT_IN, signal.of is None, bool(signal.hub_words)
+
+    for signal in sorted(signals, key=generality):
+        if any(_has(text, re.escape(_plain(word))) for word in (signal.name, *signal.hub_words)):
             return signal.name
     return None
 
 
-def _disease_named(text: str) -> str | None:
-    return next((disease for disease, words in _DISEASE_WORDS.items() if _has(text, words)), None)
-
-
 def _has(text: str, words: str) -> bool:
-    return re.search(rf"\b({words})\b", text.casefold().replace("_", " ")) is not None
+    return re.search(rf"\b({words})\b", _plain(text)) is not None
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w+", _plain(text)))
+
+
+def _plain(text: str) -> str:
+    text = text.casefold().replace("_", " ")
+    for spellings, word in _SYNONYMS.items():
+        text = re.sub(spellings, word, text)
+    return " ".join(text.split())

@@ -11,7 +11,7 @@ from smcss.forecasting.weekly import WEEK
 from smcss.inference.protocol import Floats
 from smcss.inference.seeding import stream
 
-MOST_WEEKS = 52
+LEAST_WEEKS, MOST_WEEKS = 4, 52  # that a forecast follows
 LARGEST_LOG = 40.0
 _TOTAL_DRAWS, _T_95 = 2000, 2.015  # the t law's 95% quantile
 _SHOCK_MEMORY = 0.5  # the part of a shock to growth that lasts into the next week

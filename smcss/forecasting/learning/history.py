@@ -8,7 +8,7 @@ from smcss.epidemics.timing import delay_to
 from smcss.fitting.inputs.assemble import prepared_counts
 from smcss.fitting.late_reports.completeness import assess
 from smcss.fitting.request import Request
-from smcss.forecasting.reported import by_day, signal_of, unit_of
+from smcss.forecasting.reported import as_forecast, by_day, signal_of, unit_of
 from smcss.inference.protocol import Floats
 from smcss.reading import RegionCounts
 from smcss.reading.days import DAY
@@ -58,7 +58,7 @@ def week_values(signal: Signal, daily: Floats) -> Floats:
 
 def histories_of(counts: RegionCounts, request: Request) -> list[History]:
     """Of each signal that is modelled and up to date, the lead first. All of its past counts."""
-    prepared = prepared_counts(counts, request.settings)
+    prepared = prepared_counts(counts, request.settings, request.model)
     signals = [signal_of(request, name) for name in _modelled(prepared, request)]
     signals.sort(key=lambda signal: (-signal.forecast_rank, signal.law != "count"))
     found = (_history_of(signal, counts, prepared, request) for signal in signals)
@@ -82,12 +82,8 @@ def _history_of(
     settings, observed = request.settings, prepared.signals[signal.name]
     learns = (bool(settings.disease) or None) if settings.late_reports is None else settings.late_reports
     late = assess(counts, signal.name, learn=learns, max_delay=settings.max_delay, prepared=prepared)
-    values = observed.values
-    if signal.law == "survey" and observed.sizes is not None:
-        values = values / observed.sizes
-    elif signal.law == "count":
-        values = observed.scaled_up
-    elif signal.law == "concentration":
+    values = as_forecast(signal, observed)
+    if signal.law == "concentration":
         values = values * _USUAL_CONCENTRATION / (np.nanmean(values) or 1)
     daily = unit_of(signal) * by_day(signal, values, observed.spans) / late.completeness.share
     known = np.flatnonzero(np.isfinite(daily))

@@ -19,7 +19,6 @@ from smcss.forecasting.learning.panel import Panel, last_true, panels_of
 from smcss.forecasting.learning.regression import regress
 from smcss.forecasting.learning.terms import WIDENING, YEAR, Predictors
 from smcss.forecasting.learning.trends import count_noise
-from smcss.forecasting.weekly import WEEK
 from smcss.inference.protocol import Floats
 
 _TRIAL_HORIZON = 4  # at which the season has to show that it helps
@@ -83,7 +82,7 @@ def _learn_signal(
     weeks: int,
     seasonal: bool | None,
 ) -> Iterator[tuple[str, ForecastDistribution]]:
-    """`histories` are those of the panel's columns."""
+    """`histories` are those of the panel's columns. One without a whole week gets no distribution."""
     if seasonal is None and predictors.weeks_of_past > 2 * YEAR / 7:
         without, with_season = (_horizon(panel, predictors, _TRIAL_HORIZON, flag) for flag in (False, True))
         seasonal = with_season.loss < without.loss
@@ -104,9 +103,8 @@ def _learn_signal(
         own[week] = np.sqrt((1 - law.shared) * law.drift + law.noisiness * noise + doubt + leap)
 
     for column, history in enumerate(histories):
-        if history:
-            # Another signal may have stood in for its latest weeks.
-            last_day = history.last_day + (now[0][column] - own_rows[column]) * WEEK
+        if history and panel.is_own[:, column].any():
+            last_day = panel.last_day_of(history, column)
             weeks_of_past = int(np.count_nonzero(panel.say[:, column]))
             law_by_week = centre[:, column], common[:, column], own[:, column]
             yield history.region, ForecastDistribution(history.series, last_day, *law_by_week, weeks_of_past)

@@ -56,6 +56,14 @@ class Panel:
         """By region: the latest week with a count."""
         return last_true(np.isfinite(self.counts))
 
+    def last_day_of(self, history: History, column: int) -> np.datetime64:
+        """Of the region's latest week with a count.
+
+        That is before the history's end if its last week has a gap, and after it if another signal stands in.
+        """
+        own_last_row = len(self.dates) - 1 - _weeks_behind(history, self.dates[-1])
+        return history.last_day + int(self.last_rows[column] - own_last_row) * WEEK
+
     def filled_from(self, other: "Panel") -> "Panel":
         """Where a count is unknown, `other` stands in, scaled by their ratio in the nearest weeks with both.
 

@@ -22,6 +22,7 @@ from smcss.forecasting.dated import (
     as_number,
     check_within,
     covariate_column,
+    covariate_sentences,
     factor_sentences,
     held_values,
     shown,
@@ -86,9 +87,7 @@ class Change:
         for name, days in self.shift.items():
             when = f"{plural(abs(days), 'day')} {'later' if days > 0 else 'sooner'}"
             said.append(f"The alternative has {name} {when}.")
-        for name, given in self.covariates.items():
-            course = "follows the given values" if isinstance(given, Mapping) else f"is held at {given:g}"
-            said.append(f"The covariate {name} {course}.")
+        said += covariate_sentences(self.covariates)
         said += factor_sentences(self.transmission)
         said += [self.campaign.sentence] if self.campaign else []
         if not said:

@@ -109,12 +109,9 @@ class WhatIf:
 
     def _summarised(self, paths: dict[str, Floats]) -> xr.Dataset:
         draws = self._replay.theta.shape[1]
-        summaries = {
-            name: summarise(values.reshape(-1, draws), np.full(draws, 1 / draws)).reshape(
-                *values.shape[:2], -1
-            )
-            for name, values in paths.items()
-        }
+        weights, summaries = np.full(draws, 1 / draws), {}
+        for name, values in paths.items():
+            summaries[name] = summarise(values.reshape(-1, draws), weights).reshape(*values.shape[:2], -1)
         return self._labelled(summaries, "statistic").assign_coords(statistic=list(STATISTICS))
 
     def _labelled(self, values: dict[str, Floats], last: str) -> xr.Dataset:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from smcss.api.fit import Fit
 from smcss.forecasting.nowcast import Nowcast
 from smcss.reading.days import DAY, WEEK
-from smcss.report.measures import Measure, measures_in
+from smcss.report.measures import measures_in
 from smcss.report.plots._canvas import (
     GREY,
     HALF_DAY,
@@ -25,7 +25,6 @@ from smcss.report.plots._canvas import (
 )
 from smcss.report.ticks import ceiling
 from smcss.report.words import one_of
-from smcss.signals import BUILT_IN
 
 
 def nowcast(
@@ -36,10 +35,8 @@ def nowcast(
     `series` defaults to the first that has an incomplete count. `period` is "day", or "week" for the seven
     days up to each date; the default follows the latest counts.
     """
-    measures = {name: Measure.of(signal) for name, signal in BUILT_IN.items()}
     if not isinstance(nowcast, Nowcast):
         check_fit(nowcast, Fit)
-        measures = measures_in(nowcast.observed)
         nowcast = nowcast.nowcast()
     names = sorted(map(str, nowcast.reported), key=lambda name: not nowcast.incomplete[name].any())
     series = names[0] if series is None else one_of(series, names, "series")
@@ -48,7 +45,7 @@ def nowcast(
         latest = has_figure[has_figure.any(axis=1)].tail(WEEK)
         period = "day" if latest["day"].all() else "week"
     shown = has_figure[one_of(period, ("day", "week"), "period")].to_numpy()
-    measure = measures.get(series) or Measure.named(series, "count", "sum", {})
+    measure = measures_in(nowcast.reported)[series]
     ax, title = axes_or_new(ax), f"Nowcast of {measure.noun}"
     if not shown.any():
         return nothing_to_show(ax, title, f"There are no recent counts of {measure.noun} by {period}.")

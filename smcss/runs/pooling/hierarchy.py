@@ -1,8 +1,9 @@
-"""One parameter in many regions: a prior for each from the others' counts, by expectation propagation.
+"""One parameter in many regions: a prior for each from the others' counts.
 
-Everything is in units in which the model's own prior is standard normal. A region's value is a common mean
-plus a difference of spread tau, and the mean has the variance 1 - tau², so a region taken alone keeps that
-prior. One region in ten is held to be a case apart, which has nothing to do with the rest.
+The method is expectation propagation (Vehtari et al. 2020). Everything is in units in which the model's own
+prior is standard normal. A region's value is a common mean plus a difference of spread tau, and the mean has
+the variance 1 - tau², so a region taken alone keeps that prior. One region in ten is held to be an outlier,
+or a case apart, which has nothing to do with the rest.
 """
 
 from typing import NamedTuple

@@ -19,6 +19,7 @@ from smcss.runs.pooling.movement import CommonGrowth, log_reproduction
 _NAMES_OF_TOTALS = ("us", "usa", "united states", "total", "all", "national", "world")
 _FEWEST_PARTS = 2
 _CLOSE = 0.03  # A total differs from its parts' sum by less than this share.
+_LEAST_TOTAL = 20  # Fewer counts may add up by chance.
 _GROWTH_LAG = 6.5  # days from the middle of two weeks to the last of them
 
 
@@ -64,16 +65,21 @@ class Pool:
         """Its lead signal is its parts' sum. Any other, such as a share, is learnt from its own past."""
         lead = total.histories[0]
         own = learn_with(total.histories, weeks, self._settings)[total.region] if total.histories[1:] else []
-        parts = [one for found in self._forecasts.values() for one in found if one.series == lead.series]
-        if not parts:
+        parts = {
+            region: distribution
+            for region, distributions in self._forecasts.items()
+            for distribution in distributions
+            if distribution.series == lead.series
+        }
+        needed = {region for region, one in self._leads.items() if one.series == lead.series} - self._totals
+        if not parts or needed - parts.keys():
             return own
-        return [
-            distribution_of_total(parts, lead.last_day),
-            *(one for one in own if one.series != lead.series),
-        ]
+        summed = distribution_of_total(list(parts.values()), lead.last_day)
+        return [summed, *(one for one in own if one.series != lead.series)]
 
 
 def _sum_of_the_rest(histories: list[History]) -> History | None:
+    """The largest, if on the days that it has it is the others' sum, week by week."""
     if len(histories) <= _FEWEST_PARTS:
         return None
     *rest, largest = sorted(histories, key=lambda history: np.nansum(history.daily))
@@ -82,8 +88,10 @@ def _sum_of_the_rest(histories: list[History]) -> History | None:
         days = (history.first_day - largest.first_day) // DAY + np.arange(len(history.daily))
         is_inside = (days >= 0) & (days < len(total))
         total[days[is_inside]] += np.nan_to_num(history.daily[is_inside])
-    weekly = (largest.daily - total)[len(total) % 7 :].reshape(-1, 7).sum(axis=1)
-    return largest if np.nansum(np.abs(weekly)) < _CLOSE * np.nansum(largest.daily) else None
+    weeks_ago = np.arange(len(total))[::-1] // 7
+    weekly_excess = np.bincount(weeks_ago, np.nan_to_num(largest.daily - total))
+    size = np.nansum(largest.daily)
+    return largest if size >= _LEAST_TOTAL and np.abs(weekly_excess).sum() < _CLOSE * size else None
 
 
 def _priors(learnt: Mapping[str, dict[str, Learnt]]) -> dict[str, dict[str, Normal]]:

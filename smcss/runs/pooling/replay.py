@@ -3,11 +3,10 @@
 import contextlib
 import pickle
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from smcss.fitting.inputs.borrowing import Learnt, PooledPrior, learnt_by
 from smcss.fitting.inputs.covariates import keep_covariates
 from smcss.fitting.progress import progress_bar
 from smcss.fitting.request import Request
-from smcss.fitting.result import FitState
 from smcss.forecasting.learning.distribution import MOST_WEEKS
 from smcss.reading import RegionCounts, merge
 from smcss.runs.executor import Compute, run_jobs
@@ -31,7 +29,7 @@ class Stepped(NamedTuple):
     error: BaseException | None
     fit: bytes = b""
     learnt: dict[str, Learnt] | None = None
-    measured: Any = None
+    measured: object = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,8 @@ class StepJob:
     fit: bytes | None
     request: Request
     pooled_prior: PooledPrior
-    measure: Callable[[FitState], Any] | None
+    measure: Measure | None
+    date: np.datetime64
 
     is_light = True
 
@@ -55,7 +54,7 @@ class StepJob:
             pickle.loads(self.fit) if self.fit else None, self.counts, self.request, self.pooled_prior
         )
         learnt = learnt_by(state.instance, state.track.checkpoint)
-        measured = self.measure and self.measure(state)
+        measured = self.measure and self.measure(state, self.date)
         return Stepped(self.counts.name, None, pickle.dumps(state.lightened()), learnt, measured)
 
     def failed(self, error: BaseException) -> Stepped:
@@ -92,9 +91,9 @@ class _PooledReplay:
             for date in dates:
                 summaries = self._read(date)
                 if not self._learnt:  # A first fit takes two rounds.
-                    self._round(summaries, None)
+                    self._round(summaries, date, None)
                     summaries = [one for one in summaries if one.region in self._learnt]
-                self._round(summaries, partial(_on_date, measure, date))
+                self._round(summaries, date, measure)
                 tick()
         return list(self._made.values())
 
@@ -112,13 +111,13 @@ class _PooledReplay:
                 self._made[timeline.region].errors.append(error)
         return summaries
 
-    def _round(self, summaries: list[Summary], measure: Callable[[FitState], Any] | None) -> None:
+    def _round(self, summaries: list[Summary], date: np.datetime64, measure: Measure | None) -> None:
         latest = (one._replace(learnt=self._learnt.get(one.region, {})) for one in summaries)
         pool = Pool(latest, self._request.settings, self._weeks)
 
         def job_for(name: str) -> StepJob:
             fit = self._files[name].read_bytes() if name in self._learnt else None
-            return StepJob(self._counts[name], fit, self._request, pool.prior_for(name), measure)
+            return StepJob(self._counts[name], fit, self._request, pool.prior_for(name), measure, date)
 
         jobs, quietly = (job_for(one.region) for one in summaries), replace(self._compute, progress=False)
         with contextlib.closing(run_jobs(jobs, len(summaries), quietly)) as steps:
@@ -130,7 +129,3 @@ class _PooledReplay:
                 self._learnt[step.region] = step.learnt or {}
                 if measure:
                     self._made[step.region].measured.append(step.measured)
-
-
-def _on_date(measure: Measure, date: np.datetime64, state: FitState) -> Any:
-    return measure(state, date)

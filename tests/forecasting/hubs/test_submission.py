@@ -1,5 +1,6 @@
 """Submissions to a made-up hub, and to the real hubs where their configurations are at hand."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from smcss.forecasting.hubs.locations import hub_code
 from smcss.forecasting.hubs.targets import trends
 from smcss.forecasting.hubs.writer import HubRequest, HubWriter
 from smcss.forecasting.weekly import WEEK
-from smcss.signals import BUILT_IN
+from smcss.signals import signal_named
 from tests.forecasting.hubs.made_up_hub import (
     PEAK_SIZE,
     PEAK_WEEK,
@@ -33,10 +34,11 @@ from tests.forecasting.hubs.made_up_hub import (
 REAL = Path(__file__).parents[4] / "shared" / "data" / "flusight"
 
 
-def submit(*regions, hub=None, reference=REFERENCE, disease=None, targets=(), is_plain=False):
+def submit(*regions, hub=None, reference=REFERENCE, disease=None, targets=(), is_plain=False, **settings):
     request = HubRequest.from_user(None if is_plain else hub or config(), targets, reference)
-    signals = {name: BUILT_IN[name] for name in regions[0].values}
-    writer = HubWriter(request, regions[0].last_day, 28, signals, resolve_settings(disease=disease))
+    settings = resolve_settings(disease=disease, **settings)
+    signals = {name: settings.known_signals[name] for name in regions[0].values}
+    writer = HubWriter(request, regions[0].last_day, 28, signals, settings)
     return writer.table(regions), " ".join(writer.notes)
 
 
@@ -194,16 +196,98 @@ def test_a_plain_table_takes_the_targets_name():
 
 
 def test_a_count_of_visits_is_no_proportion():
-    hub, quantiles = config(), {"quantile": output([0.5], True)}
-    hub["rounds"][0]["model_tasks"] = [
-        task("ILI ED visits", quantiles),
-        task("Flu ED visits pct", quantiles, units="percentage"),
-    ]
+    quantiles = {"quantile": output([0.5], True)}
+    hub = hub_of(task("ILI ED visits", quantiles), task("Flu ED visits pct", quantiles, units="percentage"))
     table, _ = submit(paths("06", "share"), hub=hub)
     assert set(table["target"]) == {"Flu ED visits pct"}
     assert table["value"].iloc[0] == pytest.approx(1.0)
     table, _ = submit(paths("06", "cases"), hub=hub, targets=["ILI ED visits"])
     assert table["value"].iloc[0] == 100
+
+
+def hub_of(*tasks):
+    hub = config()
+    hub["rounds"][0]["model_tasks"] = list(tasks)
+    return hub
+
+
+def medians_of(target, units="count", **value):
+    return hub_of(task(target, {"quantile": output([0.5], True, **value)}, units=units))
+
+
+@pytest.mark.parametrize(
+    ("target", "units", "limit", "expected"),
+    [
+        ("wk inc flu prop ed visits", "percentage", {"maximum": 1}, 0.01),
+        ("wk inc flu prop ed visits", "%", {}, 1),
+        ("flu ED visits pct", "visits", {}, 1),
+        ("flu ED visits pct", "proportion", {}, 0.01),
+    ],
+)
+def test_a_share_is_written_in_the_hubs_units(target, units, limit, expected):
+    table, notes = submit(paths("06", "share"), hub=medians_of(target, units, **limit))
+    assert table["value"].iloc[0] == pytest.approx(expected) and not notes
+
+
+def test_a_plain_table_says_that_it_has_no_percentages():
+    assert "as a proportion" in submit(paths("06", "share"), targets=["ED visits pct"], is_plain=True)[1]
+
+
+@pytest.mark.parametrize(
+    ("target", "units", "series", "is_noted"),
+    [
+        ("wk inc COVID-19 hosp", "cases", "admissions", False),
+        ("wk covid hospital beds", "count", "occupancy", True),
+        ("wk inc covid icu admissions", "count", "icu", True),
+        ("wk inc covid pediatric admissions", "count", "admissions", True),
+        ("covid positivity", "proportion", "positivity", False),
+    ],
+)
+def test_a_target_takes_the_most_particular_series_and_a_guess_is_said(target, units, series, is_noted):
+    names, region = ["cases", "admissions", "share", "occupancy", "positivity", "icu"], paths("06")
+    levels = {name: np.full((len(SEASON), 400), 0.1 * place) for place, name in enumerate(names)}
+    region = replace(region, values=levels, signals={name: signal_named(name) for name in names})
+    table, notes = submit(region, hub=medians_of(target, units), disease="covid", signals={"icu": {}})
+    assert table["value"].iloc[0] == levels[series][0, 0]
+    assert (f"{series} stand for" in notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("wk inc measles hosp", "unlike the hub"),
+        ("SARS-CoV-2 hosp", "unlike"),
+        ("flu hosp per 100k", "Choose"),
+    ],
+)
+def test_another_disease_or_a_rate_is_never_answered(target, message):
+    with pytest.raises(InputError, match=message):
+        submit(paths("06"), hub=medians_of(target), disease="flu")
+
+
+def test_the_peak_is_this_seasons_where_a_hub_lists_several(table):
+    hub, both = config(), np.append(SEASON - 52 * WEEK, SEASON).astype(str).tolist()
+    hub["rounds"][0]["model_tasks"][3] = task(PEAK_WEEK, {"pmf": output(both, maximum=1)}, False)
+    found, _ = submit(paths("06"), hub=hub)
+    assert values(found, PEAK_SIZE, "quantile") == values(table, PEAK_SIZE, "quantile")
+    assert values(found, PEAK_WEEK, "pmf")[str(REFERENCE + 2 * WEEK)] == pytest.approx(299 / 400, abs=0.005)
+
+
+def test_peak_weeks_that_are_no_dates_do_not_stop_the_rest():
+    hub = config()
+    hub["rounds"][0]["model_tasks"][3] = task(PEAK_WEEK, {"pmf": output(["EW01", "EW02"], maximum=1)}, False)
+    table, notes = submit(paths("06"), hub=hub)
+    assert set(table["target"]) == {WEEKLY, TREND} and "lists no peak weeks" in notes
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_a_series_that_stopped_is_named_though_no_past_week_is_written(is_plain):
+    hub = medians_of(WEEKLY)
+    hub["rounds"][0]["model_tasks"][0]["task_ids"]["horizon"] = {"optional": [0, 1]}
+    region = paths("06", supplied={"admissions": np.array([REFERENCE - WEEK])})
+    assert (
+        "missing admissions in the week to 2031-01-04: '06'" in submit(region, hub=hub, is_plain=is_plain)[1]
+    )
 
 
 def test_parquet_has_the_types_that_the_hubverse_infers(table, tmp_path):
@@ -225,6 +309,6 @@ def test_parquet_has_the_types_that_the_hubverse_infers(table, tmp_path):
 def test_the_real_hubs(disease, series, targets):
     reference = np.datetime64("2025-12-06")
     region = paths("Texas", series, reference + np.arange(-5, 30) * WEEK, reference)
-    table, _ = submit(region, hub=REAL / f"tasks-{disease}.json", reference=reference, disease=disease)
-    assert table["target"].nunique() == targets
+    table, notes = submit(region, hub=REAL / f"tasks-{disease}.json", reference=reference, disease=disease)
+    assert table["target"].nunique() == targets and not notes
     assert set(table["output_type"]) >= {"quantile", "sample"}

@@ -11,7 +11,7 @@ from tests.forecasting.learning.made_up_seasons import histories, history, seaso
 
 def learn(*arguments, **options):
     """Each region's lead signal."""
-    return {region: found[0] for region, found in learner.learn(*arguments, **options).items()}
+    return {region: found[0] for region, found in learner.learn(*arguments, **options).items() if found}
 
 
 def draws(distributions, is_joint=True):
@@ -102,6 +102,17 @@ def test_a_signal_that_lags_a_week_gets_that_week_from_another():
     assert 1200 < np.expm1(found.centre[0]) < 1500
 
 
+@pytest.mark.parametrize("has_stand_in", [False, True])
+def test_a_gap_in_the_last_week_does_not_shift_the_weeks_to_come(has_stand_in):
+    counts = 100 * np.exp(0.3 * np.arange(12))
+    whole, others = history("a", counts), [history("a", 5 * counts, series="share")] * has_stand_in
+    gapped = replace(whole, daily=np.where(np.arange(84) == 80, np.nan, whole.daily))
+    expected = learn([whole if has_stand_in else history("a", counts[:-1]), *others], 2, 7)["a"]
+    found = learn([gapped, *others], 2, 7)["a"]
+    assert found.last_day == expected.last_day
+    np.testing.assert_allclose(found.centre, expected.centre, atol=0.1)
+
+
 def test_within_one_wave_nothing_is_learnt_that_fails_at_its_turn():
     rise = 100 * np.exp(0.25 * np.minimum(np.arange(12), 9))
     found = learn(histories(np.outer(rise, np.ones(20))), 4, 7, seasonal=True)["00"]
@@ -138,3 +149,4 @@ def test_neither_order_nor_length_matters_and_gaps_do_no_harm():
         assert np.isfinite([distribution.centre, distribution.own_scale, distribution.common_scale]).all()
         np.testing.assert_array_equal(distribution.centre[:2], short[name].centre)
     assert long["late"].centre[0] == pytest.approx(np.log1p(counts[-3, 2]), abs=0.5)
+    assert "blank" not in long

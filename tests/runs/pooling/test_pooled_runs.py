@@ -1,12 +1,17 @@
 """--pool, from the first fit to the forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import smcss
 from smcss.fitting.result import update_region
+from smcss.forecasting.weekly import WeeklyPaths, add_up
 from smcss.inference.constants import swapped
+from smcss.runs.total import on_parts
+from smcss.signals import BUILT_IN
 from tests.runs.pooling.made_up_regions import OPTIONS, SATURDAYS, WEEKS, admissions
 from tests.runs.support import contents, smcss_command
 
@@ -65,6 +70,17 @@ def test_news_of_one_region_reaches_the_others_once(run, tmp_path):
     said = smcss_command("forecast", copy.path, "--total", "all", "--days", 7)
     assert f"'a' enters the total as forecast from counts that end on {SATURDAYS[-2]}" in said
     assert "'c' enters" not in said
+
+
+def test_a_total_names_the_regions_that_it_cannot_take_as_they_are():
+    ends, weeks = SATURDAYS[-2:], np.ones((2, 10))
+    whole = WeeklyPaths("a", ends[0], ends, {"admissions": weeks, "deaths": weeks}, BUILT_IN)
+    stopped = replace(whole, region="b", values={"admissions": weeks}, supplied={"admissions": ends[:1]})
+    parts = [whole, stopped]
+    assert on_parts(add_up("all", parts), parts, {name: BUILT_IN[name] for name in whole.values}) == [
+        f"The model supplies the missing admissions in the week to {ends[0]}: 'b'.",
+        "The total has no deaths, for want of them in: 'b'.",
+    ]
 
 
 def test_the_total_is_the_sum_of_joint_paths(run):
