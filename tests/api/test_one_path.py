@@ -9,8 +9,11 @@ import xarray as xr
 from scipy import stats
 
 import smcss
+from smcss.api.entry_points import one_region
 from smcss.fitting.request import Sampler
-from smcss.parts import Count, Covariate, LogNormal, Survey, Uniform
+from smcss.fitting.result import RegionSource
+from smcss.fitting.series.binding import estimated_on
+from smcss.parts import Count, Covariate, LogNormal, Measurement, Share, Survey, Uniform
 from tests.fitting.series.test_described import AR, Ricker, Thinned
 from tests.inference.linear_gaussian import NOISE, BatchedAR, kalman, prior, quadrature, simulate
 
@@ -64,6 +67,45 @@ def test_a_series_that_is_no_count_is_masked_and_otherwise_left_as_it_is():
     frame = levels().mask(levels().index.to_series() == "2024-01-20", axis=0)
     assert region.log_evidence == smcss.smc2(AR, frame, seed=SEED, **SIZES).log_evidence
     assert not any("negative" in note for note in region.notes)
+
+
+@pytest.mark.parametrize(
+    ("law", "value", "step", "level"),
+    [
+        (functools.partial(Measurement, sd=1), -3.5, "D", -3.5),
+        (functools.partial(Measurement, sd=1), 3.5, "7D", 3.5),
+        (Share, 0.01, "D", 0.01),
+        (functools.partial(Count, snapshot=True), 70, "7D", 70),
+        (Count, 70, "7D", 10),
+        (Count, 0, "D", 0.5 / 7),
+    ],
+)
+def test_an_opening_level_goes_by_the_law_of_its_series(law, value, step, level):
+    class Level(smcss.Model):
+        factor = LogNormal(1, 1)
+
+        def initial(self):
+            return {"size": self.factor * self.opening_level("seen")}
+
+        def step(self, x):
+            return {"size": x.size}
+
+        def observe(self, x):
+            return {"seen": law(x.size)}
+
+    frame = pd.DataFrame({"seen": value}, pd.date_range("2024-01-01", periods=9, freq=step))
+    region = RegionSource.of(*one_region(as_counts(frame), None, None, None, None, None, {}, Level))
+    assert region.window.instance.knowns["level:seen"] == pytest.approx(level)
+    if step == "D":
+        assert estimated_on(Level, None, frame, True).problem.knowns["level:seen"] == pytest.approx(level)
+
+
+def test_a_count_that_is_not_whole_is_named_by_both():
+    frame = dated(seen=[3, 1.5, 4])
+    region = RegionSource.of(*one_region(as_counts(frame), None, None, None, None, None, {}, Thinned))
+    assert region.window.warnings[0].startswith("seen is 1.5 on 2024-01-02, and its law is of whole numbers.")
+    with pytest.raises(smcss.InputError, match=r"is a count, but is 1\.5 at date 2024-01-02"):
+        smcss.smc2(Thinned, frame)
 
 
 def test_a_parameter_that_does_nothing_is_told_of_by_both():

@@ -7,7 +7,7 @@ from smcss.errors import InputError
 from smcss.fitting.inputs.setup import Setup
 from smcss.fitting.inputs.sites import levelled
 from smcss.fitting.inputs.strata import on_the_order, on_the_strata
-from smcss.modelling.blueprint import Blueprint
+from smcss.modelling.blueprint import Blueprint, Series
 from smcss.modelling.instance import Instance
 from smcss.modelling.plain import daily_total
 from smcss.names import group_of, label_of, labels_in
@@ -52,13 +52,8 @@ class OwnSetup(Setup):
                 f"{name!r} is observed as a Survey, which needs the numbers sampled. Call it prevalence or "
                 "serology, and give its file with --prevalence or --serology."
             )
-        if series.vector and series.law.is_whole and signal is not None:
-            is_censored = np.isfinite(signal.limits) if signal.limits is not None else False
-            for day in np.flatnonzero((signal.values % 1 > 0) & ~np.asarray(is_censored))[:1]:
-                raise InputError(
-                    f"{name} is {signal.values[day]:g} on {self.published.dates[day]}, and its law is of "
-                    "whole numbers. Give the counts; or for shares without their counts, observe a Share."
-                )
+        if series.vector and (fault := self._not_whole(series)):
+            raise InputError(f"{fault} Give the counts; or for shares without their counts, observe a Share.")
         return levelled(signal)[0] if signal and series.kind == "concentration" else signal
 
     def notes(self, first: int, instance: Instance) -> list[str]:
@@ -96,7 +91,24 @@ class OwnSetup(Setup):
             for name in self._model.series_names
             if name not in known and not label_of(name)
         ]
-        return [*warnings_of(self._model), *lacking, *on_the_strata(self.published, self._model, first)]
+        averaged = [
+            f"{fault} If these are rates or means of several days, the intervals are wrong. Give the counts "
+            "as they were reported, or observe a Measurement."
+            for fault in filter(None, map(self._not_whole, self._model.series))
+        ]
+        of_strata = on_the_strata(self.published, self._model, first)
+        return [*warnings_of(self._model), *lacking, *averaged, *of_strata]
+
+    def _not_whole(self, series: Series) -> str | None:
+        """A sentence on its first value that is no count. A censored one stands for half its limit."""
+        signal = self.published.signals.get(series.name)
+        if signal is None or not series.law.is_whole:
+            return None
+        is_exact = True if signal.limits is None else np.isnan(signal.limits)
+        for day in np.flatnonzero((signal.values % 1 > 0) & is_exact):
+            value, date = signal.values[day], self.published.dates[day]
+            return f"{series.name} is {value:g} on {date}, and its law is of whole numbers."
+        return None
 
     @property
     def _model(self) -> Blueprint:

@@ -8,7 +8,7 @@ from smcss.errors import InputError
 from smcss.fitting.inputs.strata import population_of
 from smcss.fitting.request import Request
 from smcss.inference.protocol import Floats, Integers
-from smcss.modelling.blueprint import Blueprint
+from smcss.modelling.blueprint import Blueprint, Series
 from smcss.modelling.instance import Inputs, Instance
 from smcss.names import group_of, label_of
 from smcss.reading import Observed, RegionCounts
@@ -69,18 +69,19 @@ class Setup:
 
     def knowns(self, first: int, blueprint: Blueprint) -> dict[str, float]:
         """The numbers that `blueprint.knowns` names."""
-        knowns = {}
+        knowns, signals = {}, self.prepared.signals
         for name in sorted(blueprint.knowns):
             series = name.removeprefix("level:")
+            modelled = [one for one in blueprint.series if series in (one.name, one.group)]
             if name == "population":
                 knowns[name] = self.population()
             elif group_of(name) == "population":
                 knowns[name] = population_of(self.published, str(label_of(name)))
-            elif rows := blueprint.vectors.get(series):
-                entries = (self.prepared.signals.get(blueprint.series_names[row]) for row in rows)
-                knowns[name] = sum(opening_level(one, first) for one in entries if one)
-            elif series in self.prepared.signals:
-                knowns[name] = opening_level(self.prepared.signals[series], first)
+            elif series in blueprint.vectors:
+                given = (one for one in modelled if one.name in signals)
+                knowns[name] = sum(opening_level(signals[one.name], first, one) for one in given)
+            elif series in signals:
+                knowns[name] = opening_level(signals[series], first, modelled[0] if modelled else None)
             else:
                 raise InputError(
                     f"the model asks for the opening level of {series!r}, and the data have none."
@@ -119,13 +120,20 @@ def usual_sizes(blueprint: Blueprint, inputs: Inputs) -> dict[str, float]:
     }
 
 
-def opening_level(signal: Observed, first: int) -> float:
-    """The mean daily value over the first week that has values. No count at all is taken for half of one."""
+def opening_level(signal: Observed, first: int, series: Series | None) -> float:
+    """The mean daily value over the first week that has values. No count at all is taken for half of one.
+
+    If the model observes it, as this `series`, its law says what the values are. A column of an unknown name
+    is read as counts, whatever it holds.
+    """
     days = first + np.flatnonzero(signal.spans[first:])
     if not len(days):
         return 0.0
     days = days[: np.searchsorted(np.cumsum(signal.spans[days]), _OPENING_DAYS) + 1]
-    if signal.kind == "count":
-        return max(float(signal.values[days].sum()), 0.5) / float(signal.spans[days].sum())
-    sizes = signal.sizes[days] if signal.kind == "survey" and signal.sizes is not None else 1.0
-    return float(np.mean(signal.values[days] / sizes))
+    values = signal.values[days]
+    if signal.kind == "survey" and signal.sizes is not None:
+        return float(np.mean(values / signal.sizes[days]))
+    is_count = series.law.is_whole if series else signal.kind == "count"
+    is_total = series.over_days == "sum" if series else is_count
+    total = max(values.sum(), 0.5) if is_count else values.sum()
+    return float(total / (signal.spans[days].sum() if is_total else len(days)))

@@ -5,7 +5,7 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -291,10 +291,10 @@ def _knowns(blueprint: Blueprint, inputs: Inputs) -> dict[str, float]:
         name = known.removeprefix("level:")
         if not (rows := [row for row, one in enumerate(blueprint.series) if name in (one.name, one.group)]):
             raise InputError(f"The model asks for the opening level of {name!r}, and there are no such data.")
-        one = blueprint.series[rows[0]]
-        kind: Literal["count", "survey", "share"] = (
-            "count" if one.is_count else "survey" if one.kind == "survey" else "share"
-        )
-        entries = (Observed(kind, inputs.values[:, i], inputs.spans[:, i], inputs.sizes[:, i]) for i in rows)
-        knowns[known] = sum(opening_level(observed, 0) for observed in entries)
+        knowns[known] = sum(_opening_level(blueprint.series[row], inputs, row) for row in rows)
     return knowns
+
+
+def _opening_level(series: Series, inputs: Inputs, row: int) -> float:
+    columns = inputs.values[:, row], inputs.spans[:, row], inputs.sizes[:, row]
+    return opening_level(Observed("survey" if series.kind == "survey" else "count", *columns), 0, series)
