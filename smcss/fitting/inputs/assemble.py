@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcss.epidemics.settings import Settings
 from smcss.errors import InputError
 from smcss.fitting.inputs.borrowing import PooledPrior, borrow, notes_on
 from smcss.fitting.inputs.covariates import covariate_table, scale_covariates
@@ -40,7 +39,7 @@ def assemble(
 
     An update keeps the design of `earlier`, and without a new `pooled_prior` what that borrowed.
     """
-    prepared = prepared_counts(counts, request.settings, request.model)
+    prepared = prepared_counts(counts, request)
     try:
         setup = _setup_for(request)(counts, prepared, request)
         if earlier is not None and not setup.continues(earlier):
@@ -52,8 +51,9 @@ def assemble(
         raise InputError(f"{counts.name}: {error}") from None
 
 
-def prepared_counts(counts: RegionCounts, settings: Settings, model: Blueprint | None = None) -> RegionCounts:
-    """What a user's own `model` observes as no count may well be negative, or 0 for days on end."""
+def prepared_counts(counts: RegionCounts, request: Request) -> RegionCounts:
+    """What a user's own model observes as no count may well be negative, or 0 for days on end."""
+    settings, model = request.settings, request.model
     masks = {name: masked_dates(dates, counts.name) for name, dates in settings.masks.items()}
     no_counts = [one.name for one in model.series if not one.law.is_whole] if model else []
     return prepare(counts, negative=settings.negative, zeros=settings.zeros, masks=masks, no_counts=no_counts)

@@ -58,7 +58,7 @@ def week_values(signal: Signal, daily: Floats) -> Floats:
 
 def histories_of(counts: RegionCounts, request: Request) -> list[History]:
     """Of each signal that is modelled and up to date, the lead first. All of its past counts."""
-    prepared = prepared_counts(counts, request.settings, request.model)
+    prepared = prepared_counts(counts, request)
     signals = [signal_of(request, name) for name in _modelled(prepared, request)]
     signals.sort(key=lambda signal: (-signal.forecast_rank, signal.law != "count"))
     found = (_history_of(signal, counts, prepared, request) for signal in signals)

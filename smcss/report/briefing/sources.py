@@ -126,7 +126,7 @@ def finding_of(source: Source, entry: Entry, series: str, weeks: pd.DatetimeInde
 
 def _by_day(fit: Fit, measure: Measure, remarks: list[str]) -> pd.Series:
     """All the file's days, also before the fit's first, as they would be if all had reported in full."""
-    counts = prepared_counts(fit._state.counts, fit._state.request.settings, fit._state.request.model)
+    counts = prepared_counts(fit._state.counts, fit._state.request)
     series = counts.signals[measure.name]
     if measure.law == "concentration":
         series, _ = levelled(series)
