@@ -1,7 +1,7 @@
 """The types of the arguments that several of the public functions take."""
 
-import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TypeAlias
 
 from smcss.modelling.describing.model import Model
@@ -12,4 +12,4 @@ from smcss.reading.read import Source
 CountsLike: TypeAlias = "Source | Counts | RegionCounts | Sequence[Source | Counts]"
 Population: TypeAlias = "float | Mapping[str, float] | Source"
 #: A description's class, an instance, or "FILE.py:NAME".
-OwnModel: TypeAlias = type[Model] | Model | str | os.PathLike[str]
+OwnModel: TypeAlias = type[Model] | Model | str | Path

@@ -200,6 +200,10 @@ class FitState:
             filters = bound.model.rebuild(self.stored_last_move, cloud.day)
         return replace(cloud, filters=filters, log_weights=np.zeros(len(cloud.log_weights)))
 
+    def without_last_move(self) -> "FitState":
+        """With the paths of the track's own cloud. It shares this one's replay of stored filters."""
+        return replace(self._live, allows_last_move=False)
+
     def keeping_last_move(self) -> "FitState":
         """For a fit whose updates depend on their dates in any case. The next would make that move again."""
         began = time.perf_counter()

@@ -43,7 +43,7 @@ class Forecast:
         self.region, self._observed = state.region, observed
         self._state, self._scenario = state, scenario
         # A last move of a long fit would cost many times the forecast, whose own noise parts copies anyway.
-        self._sample = replace(state, allows_last_move=False).sample()
+        self._sample = state.without_last_move().sample()
         self._has_totals = state.request.settings.outbreak
         self._projection = project(
             state, self._sample, scenario, state.instance.days if self._has_totals else 0

@@ -117,10 +117,13 @@ def test_a_pmmh_fit_is_warm_started(days_sampled):
     assert_same_fit(updated, smcss.fit(table(), end=day(25), **options))
 
 
-def test_filters_that_no_longer_replay_are_sampled_afresh(early, whole):
+def test_filters_that_no_longer_replay_are_sampled_afresh(early, whole, days_sampled):
     moved = from_elsewhere(early)
     with pytest.warns(UserWarning, match="simulated was sampled afresh"):
         assert moved.paths(100).identical(early.paths(100))
+    days_sampled.clear()
+    assert moved.forecast(3).to_frame().equals(early.forecast(3).to_frame())
+    assert not days_sampled, "once is enough"
     assert_same_fit(moved.update(table()), whole)
 
 
