@@ -124,7 +124,7 @@ class ModelFit(FitView):
         """
         state, count = self._state, whole_number("draws", draws, 1)
         source = self._source.going_on("A forecast", model, state.track.checkpoint)
-        future = source._replace(series=source.series.with_future(steps)).bind()
+        future = source.with_future(steps).bind()
         if campaign := Campaign.from_user(vaccinate, efficacy, time_reader(state.labels.times)):
             described, rng = described_by(future), state.stream("doses")
             step = campaign.in_forecast(described.instance, described.times, len(state.labels.times), rng)

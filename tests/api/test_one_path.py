@@ -13,7 +13,7 @@ from smcss.api.entry_points import one_region
 from smcss.fitting.request import Sampler
 from smcss.fitting.result import RegionSource
 from smcss.fitting.series.binding import estimated_on
-from smcss.parts import Count, Covariate, LogNormal, Measurement, Share, Survey, Uniform
+from smcss.parts import Count, Covariate, LogNormal, Measurement, Ramp, Share, Survey, Uniform
 from tests.fitting.series.test_described import AR, Ricker, Thinned
 from tests.inference.linear_gaussian import NOISE, BatchedAR, kalman, prior, quadrature, simulate
 
@@ -106,6 +106,18 @@ def test_a_count_that_is_not_whole_is_named_by_both():
     assert region.window.warnings[0].startswith("seen is 1.5 on 2024-01-02, and its law is of whole numbers.")
     with pytest.raises(smcss.InputError, match=r"is a count, but is 1\.5 at date 2024-01-02"):
         smcss.smc2(Thinned, frame)
+
+
+@pytest.mark.parametrize("index", [range(3), pd.date_range("2024-01-01", periods=3, freq="7D")])
+def test_a_dated_event_is_refused_where_rows_are_not_days(index):
+    class Closing(Thinned):
+        exposure = Ramp("2024-01-05")
+
+    with pytest.raises(smcss.InputError, match="need an index of consecutive days"):
+        smcss.smc2(Closing, pd.Series([0, 1, 2], index))
+    daily = estimated_on(Closing, None, dated(seen=[0, 1, 2]), True)
+    with pytest.raises(smcss.InputError, match="need an index of consecutive days"):
+        daily.extended(pd.Series([3], pd.to_datetime(["2024-01-09"])))
 
 
 def test_a_parameter_that_does_nothing_is_told_of_by_both():

@@ -17,7 +17,13 @@ from smcss.fitting.checkpoints import Checkpoint
 from smcss.fitting.diagnostics.collapse import cure_for
 from smcss.fitting.inputs.own_setup import warnings_of
 from smcss.fitting.series.blocks import Blocks, BlocksLike
-from smcss.fitting.series.described import DescribedProblem, describe, described_on, free_parameters
+from smcss.fitting.series.described import (
+    DescribedProblem,
+    check_calendar,
+    describe,
+    described_on,
+    free_parameters,
+)
 from smcss.fitting.series.identity import Identity, check_identity, identify
 from smcss.fitting.series.observations import PlainSeries, Times, blank_series, read_series
 from smcss.fitting.series.reading import is_labelled
@@ -53,7 +59,15 @@ class SeriesSource(NamedTuple):
         """With later observations, whose columns may be named as those of the first were."""
         if isinstance(self.problem, DescribedProblem) and is_labelled(data) and len(data):
             data = with_entries_named(self.problem.blueprint, read_series(data))
-        return self._replace(series=self.series.extended(data))
+        return self._on(self.series.extended(data))
+
+    def with_future(self, steps: Times) -> "SeriesSource":
+        return self._on(self.series.with_future(steps))
+
+    def _on(self, longer: PlainSeries) -> "SeriesSource":
+        if isinstance(self.problem, DescribedProblem):
+            check_calendar(self.problem.blueprint, longer)
+        return self._replace(series=longer)
 
     def in_blocks(self, given: BlocksLike | None) -> "SeriesSource":
         """`given` is a user's `blocks=`."""

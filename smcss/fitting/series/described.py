@@ -212,6 +212,7 @@ def described_on(
         check_label(group_of(name))
     if only is not None:
         _check_is_set(blueprint, only)
+    check_calendar(blueprint, series)
     inputs = _inputs(blueprint, series.observations)
     design, knowns = _design(blueprint, series, inputs), _knowns(blueprint, inputs)
     problem = DescribedProblem(blueprint, design, knowns, None if only is None else tuple(only))
@@ -261,20 +262,28 @@ def _with_named_columns(blueprint: Blueprint, series: PlainSeries) -> PlainSerie
     return series
 
 
-def _design(blueprint: Blueprint, series: PlainSeries, inputs: Inputs) -> Design:
-    weekdays, index = blueprint.weekday_groups, series.index
-    is_daily = isinstance(index, pd.DatetimeIndex) and (np.diff(index) == pd.Timedelta(days=1)).all()
+def check_calendar(blueprint: Blueprint, series: PlainSeries) -> None:
+    """The model dates its rows by counting from the first."""
     read = {node.label for node in leaves([node for part in blueprint.nodes for node in part], "column")}
-    if (weekdays or "day_of_year" in read) and not is_daily:
+    has_dates = blueprint.events or any(curve.volatility for curve in blueprint.curves)
+    if (blueprint.weekday_groups or has_dates or "day_of_year" in read) and not _is_daily(series.index):
         raise InputError(
             f"The model {blueprint.name} reads the calendar, so the data need an index of consecutive days. "
             "With other steps, use self.time or a Covariate."
         )
+
+
+def _is_daily(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex) and bool((np.diff(index) == pd.Timedelta(days=1)).all())
+
+
+def _design(blueprint: Blueprint, series: PlainSeries, inputs: Inputs) -> Design:
+    index = series.index
     return Design(
-        start=index[0].date() if is_daily else _ANY_DATE,
+        start=index[0].date() if _is_daily(index) else _ANY_DATE,
         knots=knots_for(blueprint, len(index)),
         covariates=tuple(Scaling(name, 0.0, 1.0) for name in blueprint.covariates),
-        weekdays=weekdays,
+        weekdays=blueprint.weekday_groups,
         usual_sizes=usual_sizes(blueprint, inputs),
     )
 
