@@ -15,13 +15,13 @@ from smcss.fitting.diagnostics.predictive import on_their_days
 from smcss.fitting.memory import Memory, is_due, renewed
 from smcss.fitting.progress import progress_bar
 from smcss.fitting.request import FILTER, Sampler
-from smcss.fitting.summaries import background
 from smcss.inference.constants import constants
 from smcss.inference.hmc import HamiltonianMove, Mixing
 from smcss.inference.metropolis import RandomWalkMove
 from smcss.inference.protocol import Floats, PathModel, Paths, Tuning
 from smcss.inference.seeding import stream
 from smcss.inference.smc2 import Cloud, DayReport, ImpossibleData, Step, assimilate, initial_cloud
+from smcss.kernels.threads import background
 
 _COST_OF_A_DAY = 200.0  # in earlier days that a whole move revisits
 

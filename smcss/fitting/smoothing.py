@@ -9,10 +9,11 @@ from smcss.fitting.bound.protocol import BoundModel, PathSample
 from smcss.fitting.headline import Headline, headline_of
 from smcss.fitting.memory import Forgotten, as_now_known
 from smcss.fitting.posterior import Posterior
-from smcss.fitting.summaries import background, summarise_possible
+from smcss.fitting.summaries import summarise_possible
 from smcss.inference.protocol import Floats
 from smcss.inference.smc2 import Cloud
 from smcss.inference.weights import STATISTICS
+from smcss.kernels.threads import background
 from smcss.modelling.instance import Instance
 
 

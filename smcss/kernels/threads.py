@@ -1,4 +1,4 @@
-"""Spreading blocks of particles over threads. Kernels run without the GIL."""
+"""Spreading work over threads. Kernels run without the GIL."""
 
 import functools
 import itertools
@@ -7,8 +7,8 @@ import os
 import re
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -19,8 +19,10 @@ from smcss.kernels.lanes import WIDTH
 # In particle-days. Below the first, waking a thread costs more than it saves; below the second, another
 # call of a kernel costs more than the even finish that it brings.
 _WORK_PER_THREAD, _WORK_PER_CALL = 20_000, 300_000
+_MOST_WAITING = 6  # calls in the background. Each holds its particles in memory.
 _CONTROL_GROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_entering_a_kernel: ContextVar[Callable[[], None] | None] = ContextVar("entering_a_kernel", default=None)
 
 
 @contextmanager
@@ -56,8 +58,9 @@ def usable_cores(control_group: Path = _CONTROL_GROUP, membership: Path = _MEMBE
 
 
 @functools.cache
-def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, thread_name_prefix="smcss")
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """The threads beside the caller's."""
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="smcss")
 
 
 if sys.platform != "win32":
@@ -66,10 +69,13 @@ if sys.platform != "win32":
 
 def in_parallel(make_worker: Callable[[], Callable[[int, int], None]], particles: int, cost: int) -> None:
     """Each thread makes a worker, and calls it on ranges of particles, cut at multiples of `WIDTH`."""
+    own_work = make_worker()
+    if notify := _entering_a_kernel.get():
+        notify()
     blocks = -(-particles // WIDTH)
     threads = min(thread_count(), blocks, particles * cost // _WORK_PER_THREAD)
     if threads <= 1:
-        make_worker()(0, particles)
+        own_work(0, particles)
         return
     # Threads take ever smaller ranges as they come free, since any of them may be held up.
     least = min(-(-blocks // threads), -(-_WORK_PER_CALL // (WIDTH * cost)))
@@ -78,18 +84,57 @@ def in_parallel(make_worker: Callable[[], Callable[[int, int], None]], particles
         cuts.append(cuts[-1] + max(least, (blocks - cuts[-1]) // (2 * threads)))
     ranges = iter([(WIDTH * first, min(WIDTH * end, particles)) for first, end in itertools.pairwise(cuts)])
 
-    def work_through() -> None:
-        work = make_worker()
+    def work_through(work: Callable[[int, int], None]) -> None:
         for start, stop in ranges:
             work(start, stop)
 
-    others = [_pool(thread_count()).submit(work_through) for _ in range(threads - 1)]
+    others = [_pool(thread_count()).submit(lambda: work_through(make_worker())) for _ in range(threads - 1)]
     try:
-        work_through()
+        work_through(own_work)
     finally:
         # After an interruption too: the others would go on writing to arrays that are about to be freed.
         deque(ranges, maxlen=0)
-        wait([other for other in others if not other.cancel()])
+        _stop(others)
     for other in others:
         if not other.cancelled():
             other.result()
+
+
+@contextmanager
+def background(may_use_threads: bool = True) -> Iterator[Callable[..., None]]:
+    """Yields `later(function, *arguments)`. All calls have been made when the block ends.
+
+    A call would hold up this thread by taking the GIL from it. So it begins when this one enters a kernel.
+    """
+    if thread_count() == 1 or not may_use_threads:
+        yield lambda function, *arguments: function(*arguments)
+        return
+    deferred: deque[Callable[[], None]] = deque()
+    begun: deque[Future[None]] = deque()
+
+    def later(function: Callable[..., None], *arguments: object) -> None:
+        while begun and begun[0].done():
+            begun.popleft().result()
+        if len(deferred) + len(begun) < _MOST_WAITING:
+            deferred.append(functools.partial(function, *arguments))
+        else:
+            function(*arguments)
+
+    def begin() -> None:
+        while deferred:
+            begun.append(_pool(thread_count()).submit(deferred.popleft()))
+
+    token = _entering_a_kernel.set(begin)
+    try:
+        yield later
+        begin()
+        for call in begun:
+            call.result()
+    finally:
+        _entering_a_kernel.reset(token)
+        _stop(begun)
+
+
+def _stop(calls: Iterable[Future[None]]) -> None:
+    """Cancel those that have not begun, and wait for the rest."""
+    wait([call for call in calls if not call.cancel()])

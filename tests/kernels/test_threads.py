@@ -4,7 +4,7 @@ import time
 import pytest
 
 from smcss.kernels.lanes import WIDTH
-from smcss.kernels.threads import in_parallel, thread_limit
+from smcss.kernels.threads import background, in_parallel, thread_limit
 
 
 @pytest.mark.parametrize("particles", [1, 16, 17, 100])
@@ -61,3 +61,31 @@ def test_an_interrupted_caller_waits_for_the_other_threads_and_gives_them_no_mor
     with thread_limit(2), pytest.raises(KeyboardInterrupt):
         in_parallel(lambda: work, 1024, 10**6)
     assert 0 < sum(finished) < 512
+
+
+def test_a_call_in_the_background_waits_for_the_next_kernel():
+    made = threading.Event()
+
+    def work(start, stop):
+        assert made.wait(60)
+
+    with thread_limit(2), background() as later:
+        later(made.set)
+        assert not made.wait(0.05)
+        in_parallel(lambda: work, 16, 1)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_every_call_in_the_background_is_made_once(threads):
+    made = []
+    with thread_limit(threads), background() as later:
+        for number in range(30):
+            later(made.append, number)
+            if number % 11 == 0:
+                in_parallel(lambda: lambda start, stop: None, 64, 10**6)
+    assert sorted(made) == list(range(30))
+
+
+def test_an_error_in_the_background_is_raised():
+    with thread_limit(2), pytest.raises(ZeroDivisionError), background() as later:
+        later(divmod, 1, 0)
