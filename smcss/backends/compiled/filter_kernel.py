@@ -60,7 +60,8 @@ def _signature(program: Program) -> Signature:
         "before": [np.float64],  # (filter, field, vector)
         "after": [np.float64],
         "retained": program.noise_type,  # (day, term, filter): particle 0's noise, from `first_day`
-        "picks": np.int64,  # the state particles whose noise goes into `traced`
+        # (2, filter): the state particle whose noise goes into `traced`, and 1 for a copy of the filter before
+        "picks": np.int64,
         "traced": program.noise_type,
         "estimates": np.float64,  # (2, filter): the log likelihood before the last day, and after it
         "picked": np.float64,  # (state and then variable, filter), of one particle drawn from each
@@ -129,8 +130,15 @@ class _Writer:
             self.inputs.fill_statics()
             certain = self._share(first)
             for index in loop(first, minimum(first + WIDTH, stop)):
-                self._run(index, index - first)
-            self._show(first, certain)
+                is_copy = Mutable(0, INTEGER)
+                with when((a.traces > 0) & (index > first)):
+                    is_copy.value = a.picks[a.filters + index]
+                with when(is_copy.value.equals(0)):
+                    self._run(index, index - first)
+                with when(a.traces > 0):
+                    self._trace_back(index)
+            with when(a.traces.equals(0)):
+                self._show(first, certain)
 
     def _share(self, first: Value) -> LaneTable:
         """Fill in `shared`. Returns the states that no noise reaches, after the last day."""
@@ -172,9 +180,8 @@ class _Writer:
         if self.looks_ahead:  # It has changed the weights' sum since they were resampled.
             top, mass, _ = weigh(self._field(particles, LOG_WEIGHT), self.vectors, a.weights)
             estimate.value = top + log(mass)
-        self._finish(particles, index, lane, estimate.value)
-        with when(a.traces > 0):
-            self._trace_back(index)
+        with when(a.traces.equals(0)):
+            self._finish(particles, index, lane, estimate.value)
 
     def _field(self, particles: LaneTable, field: Operand) -> LaneTable:
         return particles.after(field * self.vectors)

@@ -115,7 +115,8 @@ class CompiledModel:
 
     def trace(self, filters: CompiledFilters, chosen: Integers, picks: Integers) -> Paths:
         recipe, anchored = filters.recipe.take(chosen), filters.anchored.take(chosen, axis=1)
-        recent = self._filter(recipe, filters.day, anchored, picks=picks.astype(np.int64))[1]
+        is_copy = np.diff(chosen, prepend=-1) == 0
+        recent = self._filter(recipe, filters.day, anchored, picks=np.array([picks, is_copy], np.int64))[1]
         return Paths(recipe.parameters, np.concatenate([recipe.retained[: recipe.anchor], recent]))
 
     def draw_paths(self, filters: CompiledFilters, rng: np.random.Generator) -> Paths:
