@@ -111,18 +111,19 @@ class Constants:
     #: What windows hold loses variety at each resampling, so a small cloud can afford fewer in a row.
     particles_per_window: int = 400
     most_windows: int = 4
-    #: From so many days of gradients, a whole move takes half the cloud, if that leaves enough particles in
-    #: all and for each parameter.
+    #: From so many days of gradients, a whole move takes this share of the cloud, but enough particles in all
+    #: and for each parameter to estimate a metric. It takes twice as many where results will rest on them.
     costly_move: int = 4000
-    fewest_moved: int = 1024
-    moved_per_row: int = 4
-    #: A move is whole once held values have less variety: a little under what four resamplings leave.
-    least_variety: float = 0.15
-    #: Results are taken after one more whole move if the static parameters have less variety than uneven
-    #: weights leave of that. With so few gradients it costs about twice what smoothing does, and is made
-    #: sooner: a few windows in a row can leave only a hundred effective draws of what they hold.
-    cheap_gradients: int = 32
+    moved_share: float = 0.25
+    fewest_moved: int = 512
+    moved_per_row: int = 3
+    #: A move is whole once the effective share of distinct static parameters is under this.
+    least_variety: float = 0.075
+    #: Results are taken after one more whole move if that share is under the first number. With so few
+    #: gradients that move costs about twice what smoothing does, and the second number holds.
+    needed_variety: float = 0.25
     ample_variety: float = 0.8
+    cheap_gradients: int = 32
     #: Moves that may be spent on paths that were cut back for a revision, in a window and again whole.
     most_settling_moves: int = 8
     #: They go on while the cloud widens this much more than chance explains. Chance is taken to narrow a

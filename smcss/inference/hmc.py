@@ -85,7 +85,9 @@ class HamiltonianMove:
         if tuning.windows_since_full < windows_in_a_row(filters.day, len(weights), tuning):
             first_day = window_start
             known = self.model.waypoint(paths, first_day, filters.waypoint and filters.waypoint.take(chosen))
-        paths, tuning, mixing = self.move_paths(paths, temperature, tuning, first_day, rng, known)
+        paths, tuning, mixing = self.move_paths(
+            paths, temperature, tuning, first_day, rng, known, is_passing=True
+        )
         if not tuning.windows_since_full:
             known = self.model.waypoint(paths, window_start)
         return Moved(
@@ -116,42 +118,53 @@ class HamiltonianMove:
         first_day: int,
         rng: np.random.Generator,
         known: Waypoint | None = None,
+        *,
+        is_passing: bool = False,
     ) -> tuple[Paths, Tuning, Mixing]:
-        """Move equally weighted paths, holding what comes before `first_day` if that is varied enough."""
-        if not first_day:
-            return self._move_whole(paths, temperature, tuning, rng)
-        target = self.model.joint_target(paths, temperature, first_day, known=known)
-        # A surprising day favours the same few ancestors at each of its stages, and their copies compound.
-        if variety(target.held) < constants().least_variety:
-            return self._move_whole(paths, temperature, tuning, rng)
-        mixing = decorrelate(target, tuning.window_step_size, rng)
-        windows = tuning.windows_since_full + 1
-        tuning = replace(tuning, window_step_size=mixing.step_size, windows_since_full=windows)
-        return target.paths(), tuning, mixing
+        """Move equally weighted paths, holding what comes before `first_day` if that is varied enough.
 
-    def _move_whole(
-        self, paths: Paths, temperature: float, tuning: Tuning, rng: np.random.Generator
-    ) -> tuple[Paths, Tuning, Mixing]:
-        """Where that is costly, half the cloud moves, and is doubled. Windows would soon leave no more."""
-        tuned, (rows, count) = constants(), paths.parameters.shape
-        is_costly = len(paths.noise) * _gradients(tuning) >= tuned.costly_move
-        is_halved = is_costly and count // 2 >= max(tuned.fewest_moved, tuned.moved_per_row * rows)
-        if is_halved:
-            paths = paths.take(resample(np.ones(count), rng, count // 2))
-        target = self.model.joint_target(paths, temperature, 0)
+        A cloud that `is_passing` will soon be resampled again.
+        """
+        if first_day and _static_variety(paths) >= constants().least_variety:
+            target = self.model.joint_target(paths, temperature, first_day, known=known)
+            mixing = decorrelate(target, tuning.window_step_size, rng)
+            windows = tuning.windows_since_full + 1
+            tuning = replace(tuning, window_step_size=mixing.step_size, windows_since_full=windows)
+            return target.paths(), tuning, mixing
+        count, moved = paths.parameters.shape[1], _particles_to_move(paths, tuning, is_passing)
+        target = self.model.joint_target(_resized(paths, moved, rng), temperature, 0)
         mixing = decorrelate(target, tuning.step_size, rng)
         tuning = replace(
-            tuning, step_size=mixing.step_size, repeats=mixing.quarter_turns, windows_since_full=0
+            tuning, step_size=mixing.step_size, quarter_turns=mixing.quarter_turns, windows_since_full=0
         )
-        paths = target.paths()
-        return paths.take(resample(np.ones(count // 2), rng, count)) if is_halved else paths, tuning, mixing
+        return _resized(target.paths(), count, rng), tuning, mixing
+
+
+def _static_variety(paths: Paths) -> float:
+    """That of the first parameter that varies. Every resampling lowers it, and no window raises it."""
+    varies = np.ptp(paths.parameters, axis=1) > 0
+    return variety(paths.parameters[varies][:1])
+
+
+def _particles_to_move(paths: Paths, tuning: Tuning, is_passing: bool) -> int:
+    """A costly whole move takes part of the cloud, since the next resamplings would leave no more anyway."""
+    tuned, (rows, count) = constants(), paths.parameters.shape
+    if len(paths.noise) * _gradients(tuning) < tuned.costly_move:
+        return count
+    fewest = max(int(count * tuned.moved_share), tuned.fewest_moved, tuned.moved_per_row * rows)
+    return min(fewest if is_passing else 2 * fewest, count)
+
+
+def _resized(paths: Paths, count: int, rng: np.random.Generator) -> Paths:
+    size = paths.parameters.shape[1]
+    return paths if count == size else paths.take(resample(np.ones(size), rng, count))
 
 
 def repays_a_last_move(statics: Floats, weights: Floats, tuning: Tuning) -> bool:
     """Whether results are better taken after one more whole move, which parts the copies of these rows."""
     tuned = constants()
     is_cheap = _gradients(tuning) <= tuned.cheap_gradients
-    least = tuned.ample_variety if is_cheap else tuned.least_variety * tuned.ess_floor
+    least = tuned.ample_variety if is_cheap else tuned.needed_variety
     return variety(statics, weights) < least
 
 
@@ -167,7 +180,7 @@ def windows_in_a_row(day: int, particles: int, tuning: Tuning) -> int:
 
 def _gradients(tuning: Tuning) -> float:
     """About as many as a whole move takes."""
-    return tuning.repeats * constants().trajectory_length / tuning.step_size
+    return tuning.quarter_turns * constants().trajectory_length / tuning.step_size
 
 
 def decorrelate(target: JointTarget, step_size: float, rng: np.random.Generator) -> Mixing:

@@ -220,7 +220,7 @@ class Tuning:
     """What one move hands to the next."""
 
     step_size: float = 0.4  # of whole moves
-    repeats: float = 2.0  # the length of the last whole move's trajectories together, in quarter turns
+    quarter_turns: float = 2.0  # the length of the last whole move's trajectories together
     window_step_size: float = 0.3
     windows_since_full: int = 0
 
