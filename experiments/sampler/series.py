@@ -9,6 +9,7 @@ from particles.state_space_models import StateSpaceModel
 
 import smcss
 from experiments.exactness.outbreak_models import OUTBREAKS
+from experiments.outbreaks.people import a_thousand_cases
 from experiments.paper.data import COUNTY_COUNTS
 from smcss import distributions as dists
 from smcss.parts import Count, LogNormal, Normal, exp, gamma_error, normal
@@ -118,6 +119,17 @@ def _surges(data: Path) -> Fitter:
     return _own(Surges, None, smcss.simulate_model(Surges(size=3000, growth=0.01), 60, seed=1).data())
 
 
+def _data_error(data: Path) -> Fitter:
+    """The last count is twenty times too large."""
+    counts = smcss.simulate_model(Surges(size=3000, growth=0.01), 30, seed=1).data()
+    counts.iloc[-1] *= 20
+    return _own(Surges, None, counts)
+
+
+def _small_outbreak(data: Path) -> Fitter:
+    return _region(smcss.read_counts(a_thousand_cases()), disease="covid", outbreak=True)
+
+
 def _leap(data: Path) -> Fitter:
     """The state leaps by six of its steps' standard deviations, once."""
     calm = smcss.simulate_model(Autoregression(rho=0.8, sigma=1.0), 40).data().to_numpy()
@@ -137,12 +149,17 @@ WITH_GRADIENT = {
         _england("2020-03-01", "2020-06-15", preset="surveillance"), 448
     ),  # large counts, close to Poisson
     "england-spring": Series(_england("2020-03-01", "2020-05-15", disease="covid"), 448),  # a lockdown
+    "england-spring-large-cloud": Series(
+        _england("2020-03-01", "2020-05-15", disease="covid"), 2048, has_reference=False
+    ),
     "england-autumn": Series(_england("2020-08-15", "2020-12-15", disease="covid"), 448),
     "surges": Series(_surges, 512),
+    "data-error": Series(_data_error, 512),
 }
 WITHOUT_GRADIENT = {
     "consett": Series(_outbreak("consett", 22), 256),  # whole numbers, and a curved ridge
     "school": Series(_outbreak("school", 14), 192),  # whole numbers, which end in the model's tail
+    "outbreak": Series(_small_outbreak, 768, has_reference=False),  # parameters that may be near 0
     "chaos": Series(_chaos, 256),
     "leap": Series(_leap, 128),  # on the filters in NumPy
 }

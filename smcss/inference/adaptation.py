@@ -100,8 +100,7 @@ def adapt_filters(
         held = _subsample(filters, tuned.probes, rng)
         fresh = rerun(model, held, held.parameters, rng)
         rate = refresh_rate(log_estimate(held, temperature), log_estimate(fresh, temperature))
-        needed_rate = tuned.ample_refresh_rate if size <= tuned.small_filter else tuned.needed_refresh_rate
-        if rate >= needed_rate:
+        if rate >= tuned.needed_refresh_rate:
             return Adapted(filters, rate, has_collapsed)
         if limit and 2 * size > most and rate < tuned.unreliable_refresh_rate:
             raise FitError(f"filters of {size} particles cannot follow its counts. {limit.ways_out}")
@@ -114,7 +113,7 @@ def adapt_filters(
             look_ahead = _better_look_ahead(model, filters, fresh, temperature, rng)
         else:
             look_ahead = None
-        if look_ahead is None and next_size(size, rate, needed_rate, most) == size:
+        if look_ahead is None and next_size(size, rate, tuned.needed_refresh_rate, most) == size:
             return Adapted(filters, rate, has_collapsed)
         if isinstance(model, DoublingModel):
             filters = model.doubled(filters, rng)

@@ -157,8 +157,6 @@ class Constants:
     draining_share: float = 0.05
     #: Draws from the prior by which those two are judged. Their seed is fixed, so the choice never changes.
     prior_draws: int = 200
-    #: A day's weight in the slow part of a centred error. What takes over two weeks is then slow.
-    centring_forgetting: float = 0.5
 
     # Metropolis steps.
 
@@ -185,6 +183,8 @@ class Constants:
     mixture_rounds: int = 15
     #: The share of one more part, shaped like the whole cloud, which covers the gaps between the others.
     mixture_whole_share: float = 0.15
+    #: What unskewing a coordinate must add to a particle's log density. That takes a skewness of about 1.
+    least_unskewing_gain: float = 0.05
     #: The share of proposals from one Student law without unskewing, whose tails are heavy on every side.
     defensive_share: float = 0.15
 
@@ -195,10 +195,7 @@ class Constants:
     probes: int = 128
     #: v = 0.9: for PMMH, whose steps are counted.
     steady_refresh_rate: float = 0.5
-    #: v = 1.9: for Metropolis moves, up to `small_filter` state particles, where a margin costs little.
-    ample_refresh_rate: float = 0.33
-    small_filter: int = 128
-    #: v = 3.3: for larger filters. It is about the cheapest for a given number of effective draws.
+    #: v = 3.3: for Metropolis moves. It is about the cheapest for a given number of effective draws.
     needed_refresh_rate: float = 0.2
     #: v = 4.8: a move with a lower rate is reported as not mixed.
     unreliable_refresh_rate: float = 0.12

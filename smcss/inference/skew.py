@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smcss.inference.constants import constants
 from smcss.inference.geometry import covariance_factor
 from smcss.inference.protocol import Floats
 
 # 1 changes nothing. Towards 0 or 2, a proposal's tail would become exponential on the way back.
 _POWERS = np.linspace(0.4, 1.6, 13)
-# In the log density of a particle. It takes a skewness of about 1.
-_LEAST_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,6 @@ def fit_unskewing(position: Floats) -> Unskewing:
         return float(one.log_slopes(position).mean(axis=1).sum() - log_volume)
 
     scores = [by_itself(Unskewing(centres, spreads, power * plain.powers)) for power in _POWERS]
-    is_skewed = np.max(scores, axis=0) - by_itself(plain) > _LEAST_GAIN
+    is_skewed = np.max(scores, axis=0) - by_itself(plain) > constants().least_unskewing_gain
     best = Unskewing(centres, spreads, np.where(is_skewed, _POWERS[np.argmax(scores, axis=0)], 1)[:, None])
     return max(plain, best, key=jointly)

@@ -4,16 +4,12 @@ The larger a count's dispersion, the closer such an error keeps to the value tha
 Given the errors, the dispersion can then hardly move. So trajectories move the error relative to that value,
 in units of its spread at their own dispersion. The value is the cloud's, and stays the same during a move.
 This is a partially non-centred parametrisation (Papaspiliopoulos, Roberts and Sköld, 2007).
-
-Only the quick part of the error is scaled like this. Transmission can take up a slow one, which so keeps
-its prior's spread, however sharp the counts are.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from smcss.inference.constants import constants
 from smcss.inference.protocol import Floats
 from smcss.kernels.trajectory import NOISE_GRID
 from smcss.modelling import plain
@@ -26,8 +22,6 @@ from smcss.modelling.instance import Instance
 
 # 1 on the days whose noise is centred. The last is not, since its likelihood is tempered.
 IS_CENTRED = leaf("column", "is centred")
-_FORGETTING = leaf("column", "forgetting")
-_Quantity = TypeVar("_Quantity", Node, np.ndarray)
 
 
 class Centring(NamedTuple):
@@ -48,29 +42,14 @@ class Centring(NamedTuple):
     def fitting_value(self) -> Node:
         return leaf("column", f"fitting noise {self.term}")
 
-    @property
-    def slow_part(self) -> Node:
-        """A state that only trajectories have: the running mean of the noise's distance from what fits."""
-        return leaf("state", f"slow noise {self.term}")
-
     def at(self, position: Node) -> "Uncentred":
-        distance, following = _day(self.spread, self.slow_part, position, _FORGETTING)
-        noise = (1 - self.spread * self.spread) * self.fitting_value + distance
-        return Uncentred(noise, 0.5 * (position * position - noise * noise) + log(self.spread), following)
+        noise = (1 - self.spread * self.spread) * self.fitting_value + self.spread * position
+        return Uncentred(noise, 0.5 * (position * position - noise * noise) + log(self.spread))
 
 
 class Uncentred(NamedTuple):
     noise: Node
     log_ratio: Node  # of its density to that of a standard normal position
-    slow_part: Node  # on the next day
-
-
-def _day(
-    spread: _Quantity, slow_part: _Quantity, position: _Quantity, forgetting: _Quantity | float
-) -> tuple[_Quantity, _Quantity]:
-    """The noise's distance from what fits, and the next day's slow part."""
-    quick_part = spread * (position - slow_part)
-    return slow_part + quick_part, slow_part + quick_part * forgetting
 
 
 class CentredNoise:
@@ -79,9 +58,7 @@ class CentredNoise:
     def __init__(self, instance: Instance, centrings: list[Centring], first_day: int, days: int) -> None:
         self._instance, self._days = instance, np.arange(first_day, days - 1)
         self._centrings = centrings if len(self._days) else []
-        self._forgetting = constants().centring_forgetting
         self.columns = {IS_CENTRED: (np.arange(instance.days) < days - 1).astype(np.float64)}
-        self.columns[_FORGETTING] = np.full(instance.days, self._forgetting)
         self.columns |= {centring.fitting_value: np.zeros(instance.days) for centring in centrings}
 
     def to_positions(self, noise: np.ndarray, theta: Floats) -> None:
@@ -91,20 +68,14 @@ class CentredNoise:
             pull = 1 - spread * spread
             fitting = own.mean(axis=1) / np.maximum(pull.mean(axis=1), 0.05)
             self.columns[centring.fitting_value][self._days] = fitting * NOISE_GRID
-            slow_part = np.zeros(theta.shape[1], np.float32)
-            for day, distance in enumerate(own - pull * fitting[:, None].astype(np.float32)):
-                own[day] = _rounded(slow_part + (distance - slow_part) / spread[day])
-                slow_part = _day(spread[day], slow_part, own[day], self._forgetting)[1]
+            own[:] = _rounded((own - pull * fitting[:, None].astype(np.float32)) / spread)
 
     def to_noise(self, positions: np.ndarray, theta: Floats) -> np.ndarray:
         noise = positions.copy() if self._centrings else positions
         for centring in self._centrings:
             own, spread = self._own(centring, noise), self._spread(centring, theta)
             fitting = (self.columns[centring.fitting_value][self._days, None] / NOISE_GRID).astype(np.float32)
-            distances, slow_part = own.astype(np.float32), np.zeros(theta.shape[1], np.float32)
-            for day, position in enumerate(distances):
-                distances[day], slow_part = _day(spread[day], slow_part, position, self._forgetting)
-            own[:] = _rounded((1 - spread * spread) * fitting + distances)
+            own[:] = _rounded((1 - spread * spread) * fitting + spread * own)
         return noise
 
     def _own(self, centring: Centring, noise: np.ndarray) -> np.ndarray:

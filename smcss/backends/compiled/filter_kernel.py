@@ -60,7 +60,7 @@ def _signature(program: Program) -> Signature:
         "before": [np.float64],  # (filter, field, vector)
         "after": [np.float64],
         "retained": program.noise_type,  # (day, term, filter): particle 0's noise, from `first_day`
-        # (2, filter): the state particle whose noise goes into `traced`, and 1 for a copy of the filter before
+        # (2, filter): the state particle whose noise goes into `traced`; and 1 for a copy of the last
         "picks": np.int64,
         "traced": program.noise_type,
         "estimates": np.float64,  # (2, filter): the log likelihood before the last day, and after it

@@ -67,10 +67,10 @@ def allocate(program: Program, rows: int, days: int) -> dict[str, np.ndarray]:
         **trajectory.allocate(rows, days * len(program.noise)),
         **funnel_kernel.allocate(rows),
         **fluctuation.allocate(rows, days),
-        **past_kernel.allocate(rows, len(program.hmc_states)),
+        **past_kernel.allocate(rows, len(program.states)),
         **{name: scratch(size, np.float32) for name, size in zip(_ROUGH, sizes, strict=True)},
         "statics": scratch(program.statics.size),
-        "starts": scratch(len(program.hmc_states)),
+        "starts": scratch(len(program.states)),
         "outcomes": scratch(3),
         "shifted_pair": scratch(2, np.float32),
     }
@@ -80,7 +80,7 @@ def allocate(program: Program, rows: int, days: int) -> dict[str, np.ndarray]:
 def _taped(program: Program) -> Layout:
     """The values that the way forward keeps for the way back, with their places in a day's tape."""
     following = [program.hmc_following[place] for place in program.live]
-    states = [program.hmc_states[place] for place in program.live]
+    states = [program.states[place] for place in program.live]
     costly = [
         node for node in ordered(following, is_ahead) if node.operation in _COSTLY and not is_ahead(node)
     ]
@@ -128,7 +128,7 @@ def _write(program: Program, a: Arguments, start: Value, stop: Value) -> None:
         copy_rows(parameters, a.theta, 0, a.rows)
         copy_rows(a.theta, a.rough_theta, 0, a.first_row)
         with when(a.first_day > 0):
-            copy_rows(ColumnBlock(a.start, a.particles, first), a.starts, 0, len(program.hmc_states))
+            copy_rows(ColumnBlock(a.start, a.particles, first), a.starts, 0, len(program.states))
         density = Mutable(outcome[LOG_DENSITY])
         with when(a.task.equals(PLACE) | a.task.equals(INVERT)):
             density.value = log_density(a.words, first, a.task.equals(INVERT))
@@ -160,7 +160,7 @@ class _Pass:
 
     def __init__(self, program: Program, a: Arguments, inputs: KernelInputs) -> None:
         self.program, self.a, self.inputs = program, a, inputs
-        self.live = Layout(program.hmc_states[place] for place in program.live)
+        self.live = Layout(program.states[place] for place in program.live)
         self.states = local_table(self.live.size, inputs.kind)
         self.shared_term = program.fluctuation.term if program.fluctuation else -1
         self.sharing = fluctuation.Sharing(
@@ -183,15 +183,13 @@ class _Pass:
         if program.fluctuation:
             self.sharing.begin()
         self.inputs.fill_statics()
-        self.inputs.on(0).write(
-            [program.hmc_initial[place] for place in program.live], self.states.__setitem__
-        )
+        self.inputs.on(0).write([program.initial[place] for place in program.live], self.states.__setitem__)
         with when(a.first_day > 0):
             place_of = indexer(program.live)
             copy_table(lambda row: a.starts[place_of(row)], self.states.__setitem__, self.live.size)
         with when(a.has_past > 0):
-            past_kernel.begin(a, len(program.own_live))
-            copy_table(a.past_states.__getitem__, self.states.__setitem__, len(program.own_live))
+            past_kernel.begin(a, len(program.live))
+            copy_table(a.past_states.__getitem__, self.states.__setitem__, len(program.live))
 
     def _growth_rows(self, day: Value) -> Iterator[tuple[GrowthCoordinate, Value]]:
         if coordinate := self.program.growth_coordinate:
@@ -305,8 +303,8 @@ class _Gradient(_Pass):
         with when(a.first_day.equals(0)):
             self._backward_through_statics()
         prior_density.pull_back(a, a.theta_bar)
-        copy_table(self.bars.__getitem__, a.past_states_bar.__setitem__, len(program.own_live))
-        past_kernel.add_gradient(a, len(program.own_live))
+        copy_table(self.bars.__getitem__, a.past_states_bar.__setitem__, len(program.live))
+        past_kernel.add_gradient(a, len(program.live))
 
     def _tape_on(self, day: Value) -> LaneTable:
         return self.a.tape.after((day - self.a.first_day) * self.taped.size)
@@ -382,7 +380,7 @@ class _Gradient(_Pass):
     def _backward_through_statics(self) -> None:
         program, a = self.program, self.a
         with when(_opens(a)):
-            starts = ((argument(f"state {place}"), program.hmc_initial[place]) for place in program.live)
+            starts = ((argument(f"state {place}"), program.initial[place]) for place in program.live)
             amounts = ((bar, program.weighed[node]) for bar, node in starts if is_static(node))
             Emitter(SINGLES, self._state_bars()).add(amounts, a.statics_bar.add)
         for node, entry, _, slope in self._spread_sums():

@@ -55,7 +55,7 @@ class CompiledTarget:
         first_row = instance.rows_before[first_day] if first_day else 0
         self.moving = prior.free[(prior.free >= first_row) & (prior.free < rows)]
         self.position = prior.unconstrain(paths.parameters)
-        held_states = self._program.own_live if first_day else []
+        held_states = self._program.live if first_day else []
         held_rows = prior.free[prior.free < first_row]
         self.held = np.vstack([self.position[held_rows], np.arcsinh(start[held_states])])
         self._paths, self._days = Paths(paths.parameters.copy(), paths.noise.copy()), days - first_day
@@ -92,7 +92,7 @@ class CompiledTarget:
             **schedule.averaged_weights(days),
             **(schedule.data(self._centred.columns) if self._program.centrings else {}),
             **prior_density.arguments(prior, undone),
-            **past_kernel.arguments(instance, first_day, self._program.own_live),
+            **past_kernel.arguments(instance, first_day, self._program.live),
             **funnel_kernel.arguments(Funnel()),
             **self._shared.arguments(shares=False),
             **ScalePair().arguments,
@@ -117,7 +117,7 @@ class CompiledTarget:
             "slopes": self._slopes,
             "parameters": self._paths.parameters,
             "noise": self.noise,
-            "start": np.pad(start, ((0, len(self._program.centrings)), (0, 0))),
+            "start": start,
             "outcome": self._outcome,
         }
         self._run(_STAY, INVERT)

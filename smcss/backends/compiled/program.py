@@ -153,9 +153,7 @@ class Program:
         if self.is_smooth:
             moved_outputs = without_cancellation(moved_outputs)
         # The day as trajectories see it, whose noise is in other coordinates.
-        self.hmc_states = [*self.states, *(one.slow_part for one in self.centrings)]
-        self.hmc_initial = [*self.initial, *[as_node(0)] * len(moved)]
-        self.hmc_following = [*moved_outputs[: len(self.states)], *(one.slow_part for one in moved.values())]
+        self.hmc_following = moved_outputs[: len(self.states)]
         self.hmc_weight = weight + sum(one.log_ratio for one in moved.values())
         own, moved_own = _by_series(self.fitted), _by_series(moved_outputs[len(self.states) :])
         self.terms = [
@@ -172,7 +170,6 @@ class Program:
                 equations, self.fluctuation, intercept
             )
         self.live, self.noisy = self._live_states(), self._noisy_states()
-        self.own_live = [place for place in self.live if place < len(self.states)]
         self.bars = self._day_adjoints() if self.is_smooth else {}
         if self.is_smooth and (loops := recording_loops(self.hmc_following)):
             self._record(loops)
@@ -260,7 +257,7 @@ class Program:
         while found := {places[state] for state in leaves(needed, "state")} - live:
             live |= found
             needed = [self.following[place] for place in found]
-        return [*sorted(live), *range(len(self.states), len(self.hmc_states))]
+        return sorted(live)
 
     def _noisy_states(self) -> list[int]:
         """Those that noise reaches, on any day. The others are alike in all of a filter's particles."""
@@ -305,7 +302,7 @@ class Program:
         daily += [node for term in self.terms for node in (term.weight, term.whole, term.main, *term.slopes)]
         self.statics = Layout(node for node in ordered(daily, is_ahead) if is_static(node))
         # Only some statics have an adjoint; the others serve reports, or the adjoints themselves.
-        weighed = [*self.bars, *(self.hmc_initial[place] for place in self.live)]
+        weighed = [*self.bars, *(self.initial[place] for place in self.live)]
         weighed += [term.spread[0] for term in self.terms if term.spread]
         self.weighed = Layout(node for node in weighed if is_static(node))
         seeds = ((node, argument(f"static {place}", node.size)) for node, place in self.weighed.items())
