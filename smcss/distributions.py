@@ -15,7 +15,7 @@ from smcss.backends.numpy.laws.densities import mixture_density
 from smcss.errors import InputError
 from smcss.inference.protocol import Floats
 
-_ROUNDING = 1e-6
+_ROUNDING = 0.03  # by which probabilities that are written with two decimals may miss 1
 
 
 class LogNormal(_theirs.ProbDist):  # type: ignore[no-redef]
@@ -59,8 +59,10 @@ class Mixture(_theirs.ProbDist):  # type: ignore[no-redef]
         self.pk, self.components = np.array(pk, ndmin=1), components
         if self.pk.shape[-1] != len(components):
             raise InputError(f"A Mixture of {len(components)} laws needs as many probabilities.")
-        if (abs(self.pk.sum(axis=-1) - 1) > _ROUNDING).any():  # Its draws and its density would disagree.
+        totals = self.pk.sum(axis=-1, keepdims=True)
+        if (abs(totals - 1) > _ROUNDING).any():
             raise InputError("A Mixture's probabilities must sum to 1. Divide them by their sum.")
+        self.pk = self.pk / totals  # Its draws and its density would otherwise disagree.
         self.dim = components[0].dim
         self.dtype = np.result_type(*(part.dtype for part in components)).name
 

@@ -40,6 +40,11 @@ def test_a_mixture_takes_probabilities_for_each_particle():
         ]
 
 
+def test_a_mixture_takes_rounded_probabilities_for_what_they_stand_for():
+    thirds = distributions.Mixture([0.33] * 3, *(theirs.Dirac(value) for value in (5.0, 6.0, 7.0)))
+    assert np.exp(thirds.logpdf(np.array([5.0]))) == pytest.approx(1 / 3)
+
+
 @pytest.mark.parametrize("shares", [[1, 3], [[0.5, 0.5], [0.5, 0.4]]])
 def test_a_mixture_refuses_probabilities_that_do_not_sum_to_one(shares):
     with pytest.raises(InputError, match="must sum to 1"):
