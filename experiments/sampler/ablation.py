@@ -63,7 +63,7 @@ MECHANISMS = {
     "stuck-particles": Mechanism({"stuck_share": 0.0}, ("small-county", "england-spring")),
     "thinning": Mechanism({"costly_move": _NEVER}, ("england-spring-large-cloud",)),
     "windows": Mechanism({"most_windows": 0}, ("influenza",)),
-    "variety": Mechanism({"least_variety": 0.0}, ("england-spring-large-cloud",)),
+    "distinct-share": Mechanism({"least_distinct": 0.0}, ("england-spring-large-cloud",)),
     "recent-days": Mechanism({"recent_days": _NEVER}, ("denver",)),
     "funnel": Mechanism({"funnel_fewest_rows": _NEVER}, ("influenza",)),
     "guides": Mechanism({"guides_errors": False}, ("england", "surges")),

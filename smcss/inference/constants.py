@@ -108,7 +108,7 @@ class Constants:
     whole_until: int = 42
     #: One window may follow a whole move for each so many days of gradients that a whole move costs.
     cost_of_a_window: int = 1500
-    #: What windows hold loses variety at each resampling, so a small cloud can afford fewer in a row.
+    #: Each resampling thins out what windows hold, so a small cloud can afford fewer in a row.
     particles_per_window: int = 400
     most_windows: int = 4
     #: From so many days of gradients, a whole move takes this share of the cloud, but enough particles in all
@@ -118,11 +118,11 @@ class Constants:
     fewest_moved: int = 512
     moved_per_row: int = 3
     #: A move is whole once the effective share of distinct static parameters is under this.
-    least_variety: float = 0.075
+    least_distinct: float = 0.075
     #: Results are taken after one more whole move if that share is under the first number. With so few
     #: gradients that move costs about twice what smoothing does, and the second number holds.
-    needed_variety: float = 0.25
-    ample_variety: float = 0.8
+    needed_distinct: float = 0.25
+    ample_distinct: float = 0.8
     cheap_gradients: int = 32
     #: Moves that may be spent on paths that were cut back for a revision, in a window and again whole.
     most_settling_moves: int = 8

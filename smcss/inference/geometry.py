@@ -73,7 +73,7 @@ def has_spread(before: Floats, after: Floats) -> bool:
         return False
     widening = np.linalg.norm(np.linalg.solve(covariance_factor(before), covariance_factor(after)), 2)
     # The edges of Marchenko and Pastur's law. Copies of a particle make a sample narrower in some directions.
-    distinct = count * variety(before[:1])
+    distinct = count * distinct_share(before[:1])
     narrowest = max(1 - math.sqrt(size / distinct), constants().narrowest)
     widest = 1 + math.sqrt(size / count)
     return bool(widening > constants().least_widening * widest / narrowest)
@@ -99,7 +99,7 @@ def has_stuck_outliers(before: Floats, after: Floats) -> bool:
     return bool((held > constants().stuck_variance * squares.sum(axis=1)).any())
 
 
-def variety(rows: Floats, weights: Floats | None = None) -> float:
+def distinct_share(rows: Floats, weights: Floats | None = None) -> float:
     """The effective number of distinct particles, as a share of all: 1 without copies."""
     _, kinds = np.unique(np.nan_to_num(rows, posinf=0.0, neginf=0.0).sum(axis=0), return_inverse=True)
     masses = np.bincount(kinds, weights)

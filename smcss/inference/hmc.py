@@ -22,11 +22,11 @@ import numpy as np
 from smcss.inference.constants import constants
 from smcss.inference.folds import Folds
 from smcss.inference.geometry import (
+    distinct_share,
     factors_of_others,
     has_stuck_outliers,
     largest_correlation,
     softened,
-    variety,
 )
 from smcss.inference.protocol import (
     Floats,
@@ -125,7 +125,7 @@ class HamiltonianMove:
 
         A cloud that `is_passing` will soon be resampled again.
         """
-        if first_day and _static_variety(paths) >= constants().least_variety:
+        if first_day and _distinct_statics(paths) >= constants().least_distinct:
             target = self.model.joint_target(paths, temperature, first_day, known=known)
             mixing = decorrelate(target, tuning.window_step_size, rng)
             windows = tuning.windows_since_full + 1
@@ -140,10 +140,10 @@ class HamiltonianMove:
         return _resized(target.paths(), count, rng), tuning, mixing
 
 
-def _static_variety(paths: Paths) -> float:
-    """That of the first parameter that varies. Every resampling lowers it, and no window raises it."""
+def _distinct_statics(paths: Paths) -> float:
+    """By the first parameter that varies. Every resampling lowers it, and no window raises it."""
     varies = np.ptp(paths.parameters, axis=1) > 0
-    return variety(paths.parameters[varies][:1])
+    return distinct_share(paths.parameters[varies][:1])
 
 
 def _particles_to_move(paths: Paths, tuning: Tuning, is_passing: bool) -> int:
@@ -164,8 +164,8 @@ def repays_a_last_move(statics: Floats, weights: Floats, tuning: Tuning) -> bool
     """Whether results are better taken after one more whole move, which parts the copies of these rows."""
     tuned = constants()
     is_cheap = _gradients(tuning) <= tuned.cheap_gradients
-    least = tuned.ample_variety if is_cheap else tuned.needed_variety
-    return variety(statics, weights) < least
+    least = tuned.ample_distinct if is_cheap else tuned.needed_distinct
+    return distinct_share(statics, weights) < least
 
 
 def windows_in_a_row(day: int, particles: int, tuning: Tuning) -> int:

@@ -9,12 +9,14 @@ from scipy import stats
 from smcss.errors import FitError
 from smcss.inference import adaptation
 from smcss.inference.adaptation import FilterChange, FilterLimit, exchanged
+from smcss.inference.constants import swapped
 from smcss.inference.metropolis import RandomWalkMove, Surrogate, Walkers
 from smcss.inference.mixture import fit_mixture
 from smcss.inference.protocol import Tuning
 from smcss.inference.weights import log_estimate
 
 COUNT, WIDTH = 4000, 0.2
+ONE_IS_TOO_FEW = 0.33  # between the ridge's refresh rates with one state particle and with two
 
 
 class Noisy(NamedTuple):
@@ -116,6 +118,7 @@ def test_an_exchange_is_not_taken_over_by_old_estimates_near_zero():
     assert stats.kstest(larger.parameters[0], "norm").statistic < 4 / np.sqrt(COUNT)
 
 
+@swapped(needed_refresh_rate=ONE_IS_TOO_FEW)
 def test_a_move_does_not_count_as_mixed_after_an_exchange_that_few_survive(monkeypatch):
     monkeypatch.setattr(adaptation, "exchanged", lambda *given: (exchanged(*given)[0], 3.0))
     rng = np.random.default_rng(0)
@@ -132,6 +135,7 @@ def test_filters_that_are_too_noisy_at_their_limit_stop_the_fit_with_the_way_out
         RandomWalkMove(Ridge(), FilterLimit(1, "Try this"))(lucky, weights, 1.0, Tuning(), rng)
 
 
+@swapped(needed_refresh_rate=ONE_IS_TOO_FEW)
 def test_a_whole_move_grows_noisy_filters_and_renews_the_cloud():
     rng = np.random.default_rng(0)
     moved = RandomWalkMove(Ridge())(Ridge().cloud(1, rng), np.full(COUNT, 1 / COUNT), 1.0, Tuning(), rng)

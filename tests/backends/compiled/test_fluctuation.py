@@ -98,3 +98,12 @@ def test_sharp_counts_no_longer_pin_the_noise(counted):
     with swapped(shares_fluctuation=False):
         assert acceptance() < 0.1
     assert acceptance() > 0.5
+
+
+def test_copies_of_a_filter_give_the_paths_that_each_would_alone(counted):
+    rng = np.random.default_rng(0)
+    filters = counted.condition(prior_paths(counted, 8), 16, rng)
+    chosen, picks = np.repeat([0, 3, 4, 7], [1, 20, 2, 14]), rng.integers(16, size=37)
+    alone = [counted.trace(filters, chosen[[i]], picks[[i]]).noise for i in range(len(chosen))]
+    np.testing.assert_array_equal(counted.trace(filters, chosen, picks).noise, np.dstack(alone))
+    assert len(np.unique(np.dstack(alone)[-1, 0, 1:21])) > 5

@@ -100,7 +100,7 @@ def test_a_pooled_backtest_forecasts_as_the_run_does(run):
 
 
 def test_a_pooled_fit_goes_on_from_the_cloud_that_its_results_are_from(run):
-    with swapped(cheap_gradients=1000, ample_variety=2.0):  # A last move is then always made.
+    with swapped(cheap_gradients=1000, ample_distinct=2.0):  # A last move is then always made.
         state = update_region(
             run["a"]._state, smcss.read_counts(admissions())["a"], run["a"]._state.request, False
         )
