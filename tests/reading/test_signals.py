@@ -171,7 +171,7 @@ def test_a_suppressed_count_lies_under_its_limit(cell, limit):
     series = assert_updates_alike(frame, 1)
     np.testing.assert_array_equal(series.cases, [7, limit / 2, 9, limit / 2])
     np.testing.assert_array_equal(series.until(START + 2).signals["cases"].limits, [NAN, limit, NAN])
-    masked = prepare(series, negative="zero", zeros="gaps", mask_cases=[START + 1])
+    masked = prepare(series, negative="zero", zeros="gaps", masks={"cases": [START + 1]})
     np.testing.assert_array_equal(masked.signals["cases"].limits, [NAN, NAN, NAN, limit])
     revised = merge(series, read_counts(frame_of([3], new_cases=[6])).region())
     np.testing.assert_array_equal(revised.signals["cases"].limits, [NAN, limit, NAN, NAN])

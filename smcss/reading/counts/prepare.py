@@ -39,8 +39,6 @@ def prepare(
     *,
     negative: Negative,
     zeros: Zeros,
-    mask_cases: Iterable[DayLike] = (),
-    mask_deaths: Iterable[DayLike] = (),
     masks: Mapping[str, Iterable[DayLike]] | None = None,
     no_counts: Collection[str] = (),
 ) -> RegionCounts:
@@ -53,13 +51,12 @@ def prepare(
         if value not in get_args(choices):
             raise InputError(f"{option} must be one of {', '.join(get_args(choices))}, not {value!r}.")
     notes, warnings = list(series.notes), list(series.warnings)
-    masked = {"cases": mask_cases, "deaths": mask_deaths}
     signals, drafts = series.signals, {}
     for key, signal in signals.items():
         values, spans = signal.values.astype(float), signal.spans.copy()
         drafts[key] = _Draft(key, series.dates, values, spans, signal.before, notes, warnings)
         for name in dict.fromkeys([key, group_of(key)]):
-            _mask(drafts[key], [*masked.get(name, ()), *(masks or {}).get(name, ())])
+            _mask(drafts[key], list((masks or {}).get(name, ())))
     totals = [key for key in signals if signals[key].kind == "count" and not series.published(key).is_sampled]
     counts = {key: drafts[key] for key in totals if key not in no_counts}
     # Zeros come first, so that a negative set to 0 is not mistaken for a day without a report.

@@ -105,5 +105,5 @@ def test_zeros_at_face_value_come_with_a_warning():
 
 def test_a_mask_hides_one_measure():
     series = series_of(new_cases=[1, 2, 3], new_deaths=[4, 5, 6])
-    prepared = prepare(series, negative="zero", zeros="counts", mask_deaths=["2020-09-02"])
+    prepared = prepare(series, negative="zero", zeros="counts", masks={"deaths": ["2020-09-02"]})
     assert (prepared.case_spans.tolist(), prepared.death_spans.tolist()) == ([1, 1, 1], [1, 0, 1])
