@@ -83,10 +83,14 @@ def _unpack_recipe(stored: Stored, name: str) -> Recipe:
 
 
 def _drawn_rows(bound: CompiledBound, draws: Floats) -> tuple[Integers, Floats]:
-    """The sampler's rows that are reported, which is all but a fitted law's own; and their (row, draw)."""
+    """The sampler's rows that are reported, which is all but a fitted law's own; and their (row, draw).
+
+    They are in the sampler's order, in which every format stores the particles that are not among the draws.
+    """
     rows = bound.reported(np.arange(len(bound.recent.rows), dtype=float))
-    is_drawn = ~np.isnan(rows)  # A coefficient that is forgotten has no row.
-    return rows[is_drawn].astype(np.int64), draws.reshape(len(draws), -1)[is_drawn]
+    drawn = np.flatnonzero(~np.isnan(rows))  # A coefficient that is forgotten has no row.
+    drawn = drawn[np.argsort(rows[drawn])]
+    return rows[drawn].astype(np.int64), draws.reshape(len(draws), -1)[drawn]
 
 
 def _beside_draws(parameters: Floats, rows: Integers, draws: Floats) -> Group:

@@ -82,6 +82,17 @@ def test_a_stored_model_opens_and_is_updated_without_its_description(file, log_e
     assert list(later.smoothed) == list(fit.smoothed)
 
 
+@pytest.mark.parametrize("name", ["disease.nc", "pmmh.nc"])
+def test_particles_that_are_not_among_the_draws_keep_the_order_of_their_rows(name):
+    stored = xr.load_dataset(FORMAT_2 / name, group="checkpoint")
+    state = smcss.load(FORMAT_2 / name)._state
+    assert (np.diff(state.instance.reported_rows) < 0).any(), "results list them in another order"
+    others = stored["parameters"].values
+    is_other = stored["columns"].values >= state.estimates.draws[0].size
+    assert is_other.any()
+    np.testing.assert_array_equal(state.track.checkpoint.recipe.parameters[:, is_other], others)
+
+
 def test_a_described_model_of_a_plain_series_opens_and_is_updated():
     fit = smcss.load(FORMAT_2 / "series.nc")
     assert fit.log_evidence == pytest.approx(-62.9755, abs=1e-4)
