@@ -74,7 +74,9 @@ MECHANISMS = {
     "walks": Mechanism({"walks": False}, ("consett",)),
     "delayed-acceptance": Mechanism({"delays_acceptance": False}, ("consett",)),
     "mixture": Mechanism({"mixture_most_parts": 1}, ("consett",)),
-    "unskewing": Mechanism({"least_unskewing_gain": np.inf, "defensive_share": 1e-300}, ("outbreak",)),
+    "unskewing": Mechanism(
+        {"least_unskewing_gain": np.inf, "defensive_share": 1e-300}, ("young-outbreak", "consett")
+    ),
     "look-ahead": Mechanism({"looks_ahead": False}, ("school",)),
     "tilts": Mechanism({"look_ahead_tilts": False}, ("school",)),
     "slopes": Mechanism({"look_ahead_slopes": False}, ("school",)),

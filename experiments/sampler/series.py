@@ -126,8 +126,8 @@ def _data_error(data: Path) -> Fitter:
     return _own(Surges, None, counts)
 
 
-def _small_outbreak(data: Path) -> Fitter:
-    return _region(smcss.read_counts(a_thousand_cases()), disease="covid", outbreak=True)
+def _young_outbreak(data: Path) -> Fitter:
+    return _region(smcss.read_counts(a_thousand_cases()[:25]), disease="covid", outbreak=True)
 
 
 def _leap(data: Path) -> Fitter:
@@ -159,7 +159,7 @@ WITH_GRADIENT = {
 WITHOUT_GRADIENT = {
     "consett": Series(_outbreak("consett", 22), 256),  # whole numbers, and a curved ridge
     "school": Series(_outbreak("school", 14), 192),  # whole numbers, which end in the model's tail
-    "outbreak": Series(_small_outbreak, 768, has_reference=False),  # parameters that may be near 0
+    "young-outbreak": Series(_young_outbreak, 768),  # parameters that may be near 0
     "chaos": Series(_chaos, 256),
     "leap": Series(_leap, 128),  # on the filters in NumPy
 }

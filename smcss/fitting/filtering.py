@@ -129,11 +129,12 @@ def _remembered(
     return bound, around(bound.model, paths, replace(cloud, tuning=tuning), rng), memory
 
 
-def moved_whole(model: PathModel, cloud: Cloud, rng: np.random.Generator) -> tuple[Paths, Tuning, Mixing]:
+def moved_whole(
+    model: PathModel, cloud: Cloud, rng: np.random.Generator, share: float = 1.0
+) -> tuple[Paths, Tuning, Mixing]:
     move = HamiltonianMove(model)
-    return move.move_paths(
-        move.resampled_paths(cloud.filters, cloud.weights, 1.0, rng), 1.0, cloud.tuning, 0, rng
-    )
+    paths = move.resampled_paths(cloud.filters, cloud.weights, 1.0, rng)
+    return move.move_paths(paths, 1.0, cloud.tuning, 0, rng, share=share)
 
 
 def around(model: PathModel, paths: Paths, like: Cloud, rng: np.random.Generator) -> Cloud:

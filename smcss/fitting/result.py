@@ -29,6 +29,7 @@ from smcss.fitting.request import PMMH, Request, Sampler
 from smcss.fitting.resuming import Resumed, is_unchanged, resume
 from smcss.fitting.revisions import Changes, describe_changes, find_revisions
 from smcss.fitting.smoothing import Estimates, estimate, with_forgotten_coefficients
+from smcss.inference.constants import constants
 from smcss.inference.hmc import repays_a_last_move
 from smcss.inference.pmmh import Chains
 from smcss.inference.seeding import stream
@@ -189,7 +190,7 @@ class FitState:
             return point.cloud
         with live.bound.running(False) as bound:
             rng = self.stream("last move")
-            paths, tuning, _ = moved_whole(bound.model, point.cloud, rng)
+            paths, tuning, _ = moved_whole(bound.model, point.cloud, rng, constants().last_share)
             return around(bound.model, paths, replace(point.cloud, tuning=tuning), rng)
 
     def _stored_cloud(self) -> Cloud:

@@ -75,7 +75,7 @@ def settle(model: PathModel, paths: Paths, tuning: Tuning, rng: np.random.Genera
 
     None if they are stuck.
     """
-    tuned = constants()
+    tuned, move = constants(), HamiltonianMove(model)
     if (first_day := len(paths.noise) - tuned.window_days) > 0:
         target, step_size = model.joint_target(paths, 1.0, first_day), tuning.window_step_size
         for _ in range(tuned.most_settling_moves):
@@ -85,7 +85,7 @@ def settle(model: PathModel, paths: Paths, tuning: Tuning, rng: np.random.Genera
                 break
         paths = target.paths()
     for _ in range(tuned.most_settling_moves):
-        paths, tuning, mixing = HamiltonianMove(model).move_paths(paths, 1.0, tuning, 0, rng)
+        paths, tuning, mixing = move.move_paths(paths, 1.0, tuning, 0, rng, share=tuned.last_share)
         if not has_spread(mixing.before, mixing.after):
             break
     return Weighted(paths, np.zeros(paths.parameters.shape[1]), tuning, 0.0) if mixing.mixed else None
@@ -112,7 +112,8 @@ def _moved(model: PathModel, cloud: Weighted, first_day: int, rng: np.random.Gen
     if tuning.windows_since_full >= windows_in_a_row(len(paths.noise), len(log_weights), tuning):
         first_day = 0
     paths = paths.take(resample(normalise(log_weights), rng))
-    paths, tuning, mixing = HamiltonianMove(model).move_paths(paths, 1.0, tuning, first_day, rng)
+    move, share = HamiltonianMove(model), constants().passing_share
+    paths, tuning, mixing = move.move_paths(paths, 1.0, tuning, first_day, rng, share=share)
     return Weighted(paths, np.zeros(len(log_weights)), tuning, cloud.log_ratio) if mixing.mixed else None
 
 

@@ -111,12 +111,15 @@ class Constants:
     #: Each resampling thins out what windows hold, so a small cloud can afford fewer in a row.
     particles_per_window: int = 400
     most_windows: int = 4
-    #: From so many days of gradients, a whole move takes this share of the cloud, but enough particles in all
-    #: and for each parameter to estimate a metric. It takes twice as many where results will rest on them.
+    #: From so many days of gradients, a whole move takes only a share of the cloud. Where resampling soon
+    #: follows, that would leave no more anyway. Results rest on the last move, and all later days on the one
+    #: before a memory's law, which so takes the whole cloud.
     costly_move: int = 4000
-    moved_share: float = 0.25
-    fewest_moved: int = 512
-    moved_per_row: int = 3
+    passing_share: float = 0.25
+    last_share: float = 0.5
+    #: For the metric's sake, the share is of at least so many particles, in all and for each parameter.
+    ample_cloud: int = 2048
+    ample_per_row: int = 12
     #: A move is whole once the effective share of distinct static parameters is under this.
     least_distinct: float = 0.075
     #: Results are taken after one more whole move if that share is under the first number. With so few

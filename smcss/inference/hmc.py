@@ -85,8 +85,9 @@ class HamiltonianMove:
         if tuning.windows_since_full < windows_in_a_row(filters.day, len(weights), tuning):
             first_day = window_start
             known = self.model.waypoint(paths, first_day, filters.waypoint and filters.waypoint.take(chosen))
+        share = constants().passing_share
         paths, tuning, mixing = self.move_paths(
-            paths, temperature, tuning, first_day, rng, known, is_passing=True
+            paths, temperature, tuning, first_day, rng, known, share=share
         )
         if not tuning.windows_since_full:
             known = self.model.waypoint(paths, window_start)
@@ -119,11 +120,11 @@ class HamiltonianMove:
         rng: np.random.Generator,
         known: Waypoint | None = None,
         *,
-        is_passing: bool = False,
+        share: float = 1.0,
     ) -> tuple[Paths, Tuning, Mixing]:
         """Move equally weighted paths, holding what comes before `first_day` if that is varied enough.
 
-        A cloud that `is_passing` will soon be resampled again.
+        A costly whole move takes only this `share` of them, which are then copied.
         """
         if first_day and _distinct_statics(paths) >= constants().least_distinct:
             target = self.model.joint_target(paths, temperature, first_day, known=known)
@@ -131,7 +132,7 @@ class HamiltonianMove:
             windows = tuning.windows_since_full + 1
             tuning = replace(tuning, window_step_size=mixing.step_size, windows_since_full=windows)
             return target.paths(), tuning, mixing
-        count, moved = paths.parameters.shape[1], _particles_to_move(paths, tuning, is_passing)
+        count, moved = paths.parameters.shape[1], _particles_to_move(paths, tuning, share)
         target = self.model.joint_target(_resized(paths, moved, rng), temperature, 0)
         mixing = decorrelate(target, tuning.step_size, rng)
         tuning = replace(
@@ -146,13 +147,12 @@ def _distinct_statics(paths: Paths) -> float:
     return distinct_share(paths.parameters[varies][:1])
 
 
-def _particles_to_move(paths: Paths, tuning: Tuning, is_passing: bool) -> int:
-    """A costly whole move takes part of the cloud, since the next resamplings would leave no more anyway."""
+def _particles_to_move(paths: Paths, tuning: Tuning, share: float) -> int:
     tuned, (rows, count) = constants(), paths.parameters.shape
     if len(paths.noise) * _gradients(tuning) < tuned.costly_move:
         return count
-    fewest = max(int(count * tuned.moved_share), tuned.fewest_moved, tuned.moved_per_row * rows)
-    return min(fewest if is_passing else 2 * fewest, count)
+    ample = max(count, tuned.ample_cloud, tuned.ample_per_row * rows)
+    return min(int(share * ample), count)
 
 
 def _resized(paths: Paths, count: int, rng: np.random.Generator) -> Paths:

@@ -195,14 +195,12 @@ def test_a_window_gives_way_to_a_whole_move_once_one_ancestor_has_many_copies(mo
 
 
 @pytest.mark.parametrize(
-    ("quarter_turns", "is_passing", "moved"), [(2, True, 2048), (40, True, 512), (40, False, 1024)]
+    ("quarter_turns", "share", "moved"), [(2, 0.25, 2048), (40, 0.25, 512), (40, 0.5, 1024)]
 )
-def test_a_costly_whole_move_takes_part_of_the_cloud_and_keeps_its_law(
-    model, quarter_turns, is_passing, moved
-):
+def test_a_costly_whole_move_takes_part_of_the_cloud_and_keeps_its_law(model, quarter_turns, share, moved):
     rng, tuning = np.random.default_rng(0), Tuning(0.3, quarter_turns)
     paths = prior_paths(model, 2048, 1, rng)
-    paths = hmc.HamiltonianMove(model).move_paths(paths, 1.0, tuning, 0, rng, is_passing=is_passing)[0]
+    paths = hmc.HamiltonianMove(model).move_paths(paths, 1.0, tuning, 0, rng, share=share)[0]
     steps = paths.parameters[model.instance.rows["level_sd"]]
     assert len(steps) == 2048
     assert len(np.unique(steps)) == pytest.approx(moved, rel=0.01)
