@@ -36,6 +36,15 @@ def effective_size(log_weights: Floats) -> float:
     return float(1 / np.square(normalise(log_weights)).sum())
 
 
+def total_and_effective_size(log_weights: Floats) -> tuple[Floats, Floats]:
+    """Each column's `log_sum_exp` and effective sample size, for the price of one."""
+    relative, peak = _relative(log_weights)
+    total = relative.sum(axis=0)
+    return np.where(peak > _NO_WEIGHT, peak + np.log(total), -np.inf), total**2 / np.square(relative).sum(
+        axis=0
+    )
+
+
 def is_healthy(log_weights: Floats) -> bool:
     """Whether enough of a cloud is effective to go on without resampling."""
     return effective_size(log_weights) >= constants().ess_floor * len(log_weights)

@@ -8,8 +8,10 @@ from smcss.fitting.bound.blocks import BlockBound
 from smcss.fitting.bound.numpy_filters import NumpyBound
 from smcss.fitting.diagnostics.collapse import of_watched
 from smcss.fitting.series.binding import SeriesSource
+from smcss.inference.filters.batch import Plan
+from smcss.inference.filters.blocks import BlockFilters
 from smcss.inference.filters.stepping import REFUSALS
-from smcss.inference.maximum.watching import Watched, watch
+from smcss.inference.maximum.watching import Watched, each_day, watch
 from smcss.inference.protocol import Floats, Integers
 
 _ROWS_AT_ONCE = 2**13  # A block filter's row is a wide one.
@@ -55,5 +57,9 @@ def _watched(bound: NumpyBound, parameters: Floats, particles: int, keys: Intege
     model, rng = bound.model, np.random.default_rng(keys)
     if isinstance(model, DescribedFilters):
         compiled = model.bind.compiled
-        return watch(compiled, compiled.run(model.bind.space.whole(parameters), particles, keys, 0), rng)
-    return watch(model, model.start(parameters, particles, rng), rng)
+        first = compiled.run(model.bind.space.whole(parameters), particles, keys, 0)
+        return watch(each_day(compiled, first, rng))
+    if isinstance(model, BlockFilters):
+        return watch(each_day(model, model.start(parameters, particles, rng), rng))
+    with model.running(rng):  # `advance` would borrow the global generator anew each day.
+        return watch(model.each_day(parameters, Plan(particles), rng))

@@ -1,6 +1,6 @@
 """Batches of particle filters over any `Dynamics`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -206,6 +206,13 @@ class DynamicsModel:
             return join(
                 [self._run(parameters[:, first : first + width], plan, days, rng) for first in starts]
             )
+
+    def each_day(self, parameters: Floats, plan: Plan, rng: np.random.Generator) -> Iterator[FilterBatch]:
+        """New filters after each of the days. The caller is `running`."""
+        filters, stepper = unstarted(parameters, plan), self.stepper(parameters, self.days)
+        for _ in range(self.days):
+            filters = next_day(stepper, filters, rng)
+            yield filters
 
     def rerun(self, like: FilterBatch, parameters: Floats, rng: np.random.Generator) -> FilterBatch:
         return self.run(parameters, like.plan, like.day, rng)

@@ -1,12 +1,13 @@
 """Running filters a day at a time, to see how they fare."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from smcss.inference.filters.blocks import BlockBatch
-from smcss.inference.protocol import FilterModel, Floats
-from smcss.inference.weights import log_estimate, normalise, tempered
+from smcss.inference.protocol import FilterModel, Filters, FiltersT, Floats
+from smcss.inference.weights import tempered, total_and_effective_size
 
 
 class Watched(NamedTuple):
@@ -17,16 +18,23 @@ class Watched(NamedTuple):
     particles: int
 
 
-def watch(model: FilterModel, filters: Any, rng: np.random.Generator) -> Watched:
+def each_day(model: FilterModel[FiltersT], filters: FiltersT, rng: np.random.Generator) -> Iterator[FiltersT]:
     """From filters at day 0."""
-    gains, effective = [], []
     for _ in range(model.days):
         filters = model.advance(filters, rng)
+        yield filters
+
+
+def watch(days: Iterable[Filters]) -> Watched:
+    """`days` has the same filters after each day."""
+    gains, effective, so_far = [], [], np.zeros(1)
+    for filters in days:
         if isinstance(filters, BlockBatch) and filters.last:
             gains.append(filters.last.gains)
             effective.append(filters.last.effective)
             continue
-        before = log_estimate(filters, 0.0)
-        gains.append(log_estimate(filters)[None] - np.where(np.isfinite(before), before, 0.0))
-        effective.append(1 / np.square(normalise(tempered(filters))).sum(axis=0, keepdims=True))
+        estimate, effective_size = total_and_effective_size(tempered(filters))
+        gains.append((estimate - np.where(np.isfinite(so_far), so_far, 0.0))[None])
+        effective.append(effective_size[None])
+        so_far = estimate
     return Watched(np.array(gains), np.array(effective), len(filters.log_weights))
