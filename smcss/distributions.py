@@ -11,7 +11,7 @@ from particles import distributions as _theirs
 from particles.distributions import *  # noqa: F403
 from scipy import stats
 
-from smcss.backends.numpy.laws.densities import mixture_density
+from smcss.backends.numpy.laws.densities import mixture_density, negative_binomial_density
 from smcss.errors import InputError
 from smcss.inference.protocol import Floats
 
@@ -44,7 +44,8 @@ class NegativeBinomial(_theirs.DiscreteDist):  # type: ignore[no-redef]
         return np.random.negative_binomial(self.n, self.p, size)
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        return stats.nbinom.logpmf(x, self.n, self.p)
+        with np.errstate(all="ignore"):
+            return negative_binomial_density(np.asarray(self.n), np.asarray(self.p), np.asarray(x))[()]
 
     def ppf(self, u: ArrayLike) -> Floats:
         return stats.nbinom.ppf(u, self.n, self.p)

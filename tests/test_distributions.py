@@ -67,3 +67,11 @@ def test_a_law_that_particles_lacks_points_to_ours(emission):
     with pytest.raises(InputError, match="from smcss import distributions"):
         log_likelihood(model(theirs), [1, 2])
     assert np.isfinite(log_likelihood(model(distributions), [1, 2]))
+
+
+@pytest.mark.parametrize("size", [1e9, 1e13, 1e16])
+def test_a_negative_binomial_tends_to_the_poisson(size):
+    law, counts = distributions.NegativeBinomial(size, size / (size + 20)), np.arange(60)
+    expected = stats.poisson.logpmf(counts, size * (1 - law.p) / law.p)  # The rounding of p moves the mean.
+    assert law.logpdf(counts) == pytest.approx(expected, abs=1e-5)
+    assert log_density(law, counts) == pytest.approx(expected, abs=1e-5)

@@ -7,7 +7,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from smcss.backends.numpy.laws.densities import Distribution, kind_of, log_density, log_observed, simple_laws
+from smcss.backends.numpy.laws.densities import (
+    Distribution,
+    count_discrete,
+    kind_of,
+    log_density,
+    log_observed,
+    simple_laws,
+)
+from smcss.backends.numpy.laws.draws import draw_from
 from smcss.errors import InputError
 from smcss.inference.filters.dynamics import (
     Dynamics,
@@ -81,17 +89,22 @@ class OneInstance(Dynamics):
         transition = self.transition(t, previous)
         plain = self._states_from(transition, "PX", t, previous, rng)
         guided = self._states_from(proposal, "proposal", t, plain, rng)
+        if _fixes_a_component(proposal, transition, as_native(guided)):
+            return guided, -self._log_ratio(proposal, transition, guided)
         unguided = slice(int(rng.random() * _UNGUIDED_EVERY), None, _UNGUIDED_EVERY)
         states = {name: values.astype(plain[name].dtype) for name, values in guided.items()}
         for name, values in states.items():
             values[unguided] = plain[name][unguided]
+        ratio = np.exp(self._log_ratio(proposal, transition, states))
+        mixture_over_transition = (1 + (_UNGUIDED_EVERY - 1) * ratio) / _UNGUIDED_EVERY
+        return states, -np.log(mixture_over_transition)
+
+    def _log_ratio(self, proposal: Distribution, transition: Distribution, states: States) -> Floats:
         value = as_native(states)
         log_proposal = one_per_row(log_density(proposal, value), self.count, "The proposal")
         log_transition = one_per_row(log_density(transition, value), self.count, "The law from PX")
         # Where the proposal has no valid density, it drew nothing.
-        ratio = np.exp(np.where(np.isnan(log_proposal), -np.inf, log_proposal) - log_transition)
-        mixture_over_transition = (1 + (_UNGUIDED_EVERY - 1) * ratio) / _UNGUIDED_EVERY
-        return states, -np.log(mixture_over_transition)
+        return np.where(np.isnan(log_proposal), -np.inf, log_proposal) - log_transition
 
     def log_lookahead(self, t: int, previous: States) -> Floats | None:
         if not has_guide(self.model, "logeta") or not self._is_whole(t):
@@ -112,7 +125,7 @@ class OneInstance(Dynamics):
     def observe(self, t: int, previous: States, states: States, rng: np.random.Generator) -> States | None:
         law = self.emission(t, previous, states)
         try:
-            drawn = np.asarray(_draw(law, self.count, rng))
+            drawn = np.asarray(draw_from(law, self.count, rng))
         except (NotImplementedError, AttributeError, TypeError, ValueError):
             return None  # a filter needs only the density, so that may be all that works
         return as_states(drawn) if drawn.shape[:1] == (self.count,) else None
@@ -123,7 +136,7 @@ class OneInstance(Dynamics):
     def _states_from(
         self, law: Distribution, method: str, t: int, like: States, rng: np.random.Generator
     ) -> States:
-        drawn = np.asarray(_draw(law, self.count, rng))
+        drawn = np.asarray(draw_from(law, self.count, rng))
         if drawn.shape[:1] != (self.count,):
             raise InputError(
                 f"The law from {method}{'' if t else 0} drew shape {drawn.shape} for {self.count} particles. "
@@ -156,18 +169,20 @@ class InstancePerFilter(Dynamics):
         return join_rows([part.draw(t, before, rng) for part, before, _ in self.shares(previous, {})])
 
     def log_likelihood(self, t: int, previous: States, states: States) -> Floats:
-        return np.concatenate([part.log_likelihood(t, a, b) for part, a, b in self.shares(previous, states)])
+        shares = self.shares(previous, states)
+        return np.concatenate([part.log_likelihood(t, before, after) for part, before, after in shares])
 
     def log_transition(self, t: int, previous: States, states: States) -> Floats | None:
-        return _joined([part.log_transition(t, a, b) for part, a, b in self.shares(previous, states)])
+        shares = self.shares(previous, states)
+        return _joined([part.log_transition(t, before, after) for part, before, after in shares])
 
     def observe(self, t: int, previous: States, states: States, rng: np.random.Generator) -> States | None:
-        found = [part.observe(t, a, b, rng) for part, a, b in self.shares(previous, states)]
+        found = [part.observe(t, before, after, rng) for part, before, after in self.shares(previous, states)]
         return None if None in found else join_rows([part for part in found if part])
 
     def propose(self, t: int, previous: States, rng: np.random.Generator) -> tuple[States, Floats] | None:
-        found = [one for part, a, _ in self.shares(previous, {}) if (one := part.propose(t, a, rng))]
-        if not found:
+        proposed = [part.propose(t, before, rng) for part, before, _ in self.shares(previous, {})]
+        if not (found := [one for one in proposed if one]):
             return None
         return join_rows([states for states, _ in found]), np.concatenate([ratios for _, ratios in found])
 
@@ -196,21 +211,10 @@ def has_guide(model: object, method: str) -> bool:
     return False
 
 
-def _draw(law: Any, count: int, rng: np.random.Generator) -> ArrayLike:
-    """`law.rvs`, but for normal laws: the global generator's normals would take half of a filter's time."""
-    match kind_of(law):
-        case "Normal" if _is_plain_normal(np.asarray(law.loc), np.asarray(law.scale)):
-            return law.loc + law.scale * rng.standard_normal(count)
-        case "MvNormal":
-            return law.linear_transform(rng.standard_normal((count, law.dim)))
-        case "IndepProd":
-            return np.stack([_draw(part, count, rng) for part in law.dists], axis=1)
-        case _:
-            return law.rvs(size=count)
-
-
-def _is_plain_normal(loc: Floats, scale: Floats) -> bool:
-    return loc.ndim < 2 and scale.ndim < 2 and (scale.min() if scale.ndim else float(scale)) >= 0
+def _fixes_a_component(proposal: Distribution, transition: Distribution, value: NDArray[Any]) -> bool:
+    """As at an exact observation of a continuous state. A mass and a density cannot be mixed."""
+    in_proposal = count_discrete(proposal, value)
+    return in_proposal > 0 and in_proposal > count_discrete(transition, value)
 
 
 def _joined(parts: list[Floats | None]) -> Floats | None:

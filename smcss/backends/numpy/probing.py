@@ -15,6 +15,7 @@ from smcss.inference.filters.dynamics import (
     as_native,
     component_names,
     components,
+    join_rows,
     take_rows,
 )
 from smcss.inference.filters.global_random import running_user_code
@@ -38,7 +39,8 @@ def daily_agreement(
 ) -> Iterator[Agreement]:
     """Along a small filter of the separate `models`. `stack` makes the one that stands for them all."""
     separate, rng = separately(models, PROBE_PARTICLES, data), stream(0, "probe")
-    previous: States = {}
+    initial: States = {}
+    parents: States = {}
     whole = None
     # A model that was not written for arrays can fail in any way.
     with running_user_code(rng), suppress(Exception):
@@ -47,14 +49,21 @@ def daily_agreement(
         agreement = Agreement.NONE
         with running_user_code(rng), suppress(Exception):
             if whole is not None:
-                before, states = previous, separate.draw(t, previous, rng)
-                log_weights = separate.log_likelihood(t, before, states).reshape(len(models), -1)
-                previous = take_rows(states, resample_groups(log_weights, rng)[0])
-                if _laws_are_alike(whole, separate, t, before, states, rng):
+                previous, states = parents, separate.draw(t, parents, rng)
+                initial = initial or states
+                parents = _next_parents(states, separate.log_likelihood(t, previous, states), initial, rng)
+                if _laws_are_alike(whole, separate, t, previous, states, rng):
                     agreement = Agreement.LAWS
-                    if _guides_are_alike(whole, separate, t, before, states):
+                    if _guides_are_alike(whole, separate, t, previous, states):
                         agreement = Agreement.GUIDES
         yield agreement
+
+
+def _next_parents(states: States, log_weights: Floats, initial: States, rng: np.random.Generator) -> States:
+    """One in each filter starts over: once an epidemic has died out, any two models of it agree."""
+    rows, _ = resample_groups(log_weights.reshape(-1, PROBE_PARTICLES), rng)
+    rows[::PROBE_PARTICLES] += len(rows)
+    return take_rows(join_rows([states, initial]), rows)
 
 
 def _guides_are_alike(
@@ -91,15 +100,20 @@ def _laws_are_alike(
     observed = separate.observe(*step, rng)
     if observed is None or whole.data.is_ragged:
         return True
-    if (simulated := as_columns(observed, whole.data)) is None:  # a simulation has no columns
-        simulated = components(observed).T
-    values = np.broadcast_to(simulated[t % len(simulated)], (len(whole.data.values), simulated.shape[1]))
-    data = Observations(values, whole.data.columns or tuple(component_names(observed)))
-    models = [part.model for part in separate.parts]
+    data, models = _as_data(observed, t, whole.data), [part.model for part in separate.parts]
     return _close(
         OneInstance(whole.model, whole.count, data).log_likelihood(*step),
         separately(models, PROBE_PARTICLES, data).log_likelihood(*step),
     )
+
+
+def _as_data(observed: States, t: int, real: Observations) -> Observations:
+    """One particle's simulated observation, at every time. The particles take turns."""
+    simulated = as_columns(observed, real)
+    if simulated is None:  # a simulation has no columns
+        simulated = components(observed).T
+    values = np.broadcast_to(simulated[t % len(simulated)], (len(real.values), simulated.shape[1]))
+    return Observations(values, real.columns or tuple(component_names(observed)))
 
 
 def _draws_are_alike(
@@ -127,11 +141,12 @@ def _draws_are_alike(
         if same_shape and np.isfinite(found).any() and _close(found, np.concatenate(expected)):
             return True
     # Otherwise, from the same random numbers each row must get the draw that its own instance gives it.
-    drawn = np.split(seeded_draw(whole.model), len(separate.parts), axis=1)
-    return all(
-        _close(drawn[index], np.split(seeded_draw(part.model), len(drawn), axis=1)[index])
-        for index, part in enumerate(separate.parts)
-    )
+    together = seeded_draw(whole.model)
+    for index, part in enumerate(separate.parts):
+        own = slice(index * part.count, (index + 1) * part.count)
+        if not _close(together[:, own], seeded_draw(part.model)[:, own]):
+            return False
+    return True
 
 
 def _close(first: Floats | None, second: Floats | None) -> bool:

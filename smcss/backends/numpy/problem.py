@@ -1,6 +1,7 @@
 """A user's model and prior, checked and joined to the data."""
 
 import copy
+import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -96,8 +97,11 @@ class Problem:
 
     def example(self) -> Any:
         varying = self.prior.varying(self.example_parameters())
+        model_class = self.model.func if isinstance(self.model, functools.partial) else self.model
+        if not (isinstance(model_class, type) and issubclass(model_class, BatchedModel)):
+            varying = {name: rows[0] for name, rows in varying.items()}
         with running_user_code(stream(0, "example")):
-            return self.build(**self.prior.constants, **{name: values[0] for name, values in varying.items()})
+            return self.build(**self.prior.constants, **varying)
 
     def example_parameters(self) -> Floats:
         return self.probes[:, :1]
@@ -151,6 +155,12 @@ def _checked(problem: Problem, data: Observations, guided: bool) -> Problem:
         raise spelling.missing_parameter(error.name, spelling.unmentioned(error.obj, given)) from error
     for name in (*states, *problem.prior.keywords):
         check_label(name)
+    _check_spelling(problem, given, data)
+    return replace(problem, is_guided=guided and _can_be_guided(problem, data))
+
+
+def _check_spelling(problem: Problem, given: Sequence[str], data: Observations) -> None:
+    """Refuse a parameter that the model neither names nor depends on."""
     example = problem.example()
     known = spelling.likely_parameters(example)
     for name in spelling.unmentioned(example, given):
@@ -160,7 +170,6 @@ def _checked(problem: Problem, data: Observations, guided: bool) -> Problem:
             is_suspect = bool(did_you_mean(name, known))
         if is_suspect and not _matters(problem, name, data):
             raise spelling.unknown_parameter(name, known - set(problem.prior.keywords))
-    return replace(problem, is_guided=guided and _can_be_guided(problem, example, data))
 
 
 def check_label(name: str) -> None:
@@ -196,7 +205,8 @@ def _tried(problem: Problem, data: Observations) -> tuple[Problem, States]:
     return replace(problem, probes=candidates[:, columns]), found[columns[0]].states
 
 
-def _can_be_guided(problem: Problem, example: object, data: Observations) -> bool:
+def _can_be_guided(problem: Problem, data: Observations) -> bool:
+    example = problem.example()
     if isinstance(example, BatchedModel) or not any(has_guide(example, name) for name in _GUIDES):
         return False
     model, rng = problem.on(data), stream(0, "example")

@@ -1,5 +1,6 @@
 """A model bound to a plain series, on the filters in NumPy: opaque Python, or a description's one filter."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from smcss.backends.numpy.batched import BatchedModel
 from smcss.backends.numpy.description import DescribedFilters, kernel_state
 from smcss.backends.numpy.mistakes import naming_absent_laws, naming_short_covariates
 from smcss.backends.numpy.problem import Problem
@@ -133,11 +135,7 @@ class NumpyBound(BoundModel):
             if chains:
                 draws = chains.parameters.reshape(len(draws), -1)
             draws = draws[:, rng.permutation(draws.shape[1])[: constants().smoothed_draws]]
-            # The smoother's filters are new ones, whose bias falls with their size.
-            size = max(
-                2 * (chains.state_particles if chains else plan.size), constants().fewest_smoothing_particles
-            )
-            plan = Plan(size, boosts=tuple(max(plan.size * boost // size, 1) for boost in plan.boosts))
+            plan = _smoothing_plan(plan, chains.state_particles if chains else plan.size)
         paths = smooth(self.model, draws, plan, rng)
         paths = paths._replace(parameters=self.reported(paths.parameters))
         return BackwardSample(paths, component_names(cloud.filters.states))
@@ -161,6 +159,7 @@ class NumpyBound(BoundModel):
         blank = replace(self, series=self.series.blanked())
         run = run_forward(blank.model, parameters, states if first_day else {}, first_day, count, rng)
         kept = run.is_defined
+        self._warn_of_undrawn(run.observations, first_day)
         return Trajectories(
             np.broadcast_to(self.reported(parameters), (len(parameters), count))[:, kept],
             _stacked(run.states, component_names(run.states[0]), kept),
@@ -177,11 +176,22 @@ class NumpyBound(BoundModel):
 
     def _place(self, before: Cloud, predicted: FilterBatch, rng: np.random.Generator) -> Floats:
         """Where each of the day's observations fell among those that the particles draw."""
-        model, data, day = self.model, self.series.observations, before.day
-        filters, weights = before.filters, before.weights
+        data, day = self.series.observations, before.day
         places = np.full((len(data.values[day]), predictive.WIDTH), np.nan)
         if np.isnan(data.values[day]).all() or data.is_ragged:
             return places
+        observed, weights = self._predict(before, predicted, rng)
+        if observed and (simulated := as_columns(observed, data)) is not None:
+            draws, weights = _thinned(simulated.T, weights, rng)
+            for column in np.flatnonzero(~np.isnan(data.values[day])):
+                places[column] = predictive.place(data.values[day, column], draws[column], weights, rng)
+        return places
+
+    def _predict(
+        self, before: Cloud, predicted: FilterBatch, rng: np.random.Generator
+    ) -> tuple[States | None, Floats]:
+        """A draw of the day's observation from each particle, and the weight of that particle's filter."""
+        model, filters, weights = self.model, before.filters, before.weights
         with model.running(rng):
             is_defined = predicted.undefined < 1
             if not is_defined.all():
@@ -194,12 +204,18 @@ class NumpyBound(BoundModel):
             previous = (
                 {} if isinstance(model, DescribedFilters) else take_rows(filters.states, predicted.ancestors)
             )
-            observed = dynamics.observe(day, previous, predicted.states, rng)
-        if observed and (simulated := as_columns(observed, data)) is not None:
-            draws, weights = _thinned(simulated.T, np.repeat(weights, predicted.size), rng)
-            for column in np.flatnonzero(~np.isnan(data.values[day])):
-                places[column] = predictive.place(data.values[day, column], draws[column], weights, rng)
-        return places
+            observed = dynamics.observe(before.day, previous, predicted.states, rng)
+        return observed, np.repeat(weights, predicted.size)
+
+    def _warn_of_undrawn(self, path: list[States | None], first_day: int) -> None:
+        """A `BatchedModel` may well do without `observe`. A `particles` class always has a law."""
+        undrawn = [self.labels.time(day) for day, drawn in enumerate(path, first_day) if not drawn]
+        if undrawn and not isinstance(self._code.example(), BatchedModel):
+            warnings.warn(
+                f"The observations are left out, as the model could not draw them at {listing(undrawn, 3)}. "
+                "The law from PY needs an rvs, and valid arguments in every state, such as no negative rate.",
+                stacklevel=2,
+            )
 
     def _named_observations(self, path: list[States | None], kept: np.ndarray) -> dict[str, Floats]:
         """By the data's columns where they fit those. Otherwise an unnamed one is `y`."""
@@ -210,6 +226,12 @@ class NumpyBound(BoundModel):
         if not is_named and as_columns(drawn[0], series.observations) is not None:
             return _stacked(drawn, series.column_names, kept)
         return _stacked(drawn, component_names({name or "y": rows for name, rows in drawn[0].items()}), kept)
+
+
+def _smoothing_plan(fitted: Plan, state_particles: int) -> Plan:
+    """The smoother's filters are new ones, whose bias falls with their size. Hard days keep their size."""
+    size = max(2 * state_particles, constants().fewest_smoothing_particles)
+    return Plan(size, boosts=tuple(max(fitted.size * boost // size, 1) for boost in fitted.boosts))
 
 
 def _thinned(values: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:

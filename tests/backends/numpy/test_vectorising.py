@@ -49,6 +49,17 @@ def mixes_from_day_three(self, t, xp):
     return laws.Normal((np.mean(self.rho) if t >= 3 else self.rho) * xp)
 
 
+class DiesOut(AR):
+    """From time 4 on it mixes its rows, which cannot be seen in states of 0."""
+
+    def PX(self, t, xp):
+        effect = np.sum(self.slopes * (t >= 4))
+        return laws.Dirac(np.where(xp == 1, 0.5 + effect, 0.0))
+
+    def PX0(self):
+        return laws.Dirac(1.0)
+
+
 CASES = {
     "plain": (AR, prior(), DAYS),
     "LinearGauss": (kalman.LinearGauss, RHO, DAYS),
@@ -64,6 +75,7 @@ CASES = {
     "summed vector": (with_transition(lambda s, t, xp: laws.Normal(s.slopes.sum() * xp)), SLOPES, 1),
     "branch": (with_transition(lambda s, t, xp: laws.Normal(xp if s.rho > 0.5 else -xp)), RHO, 1),
     "mixes later": (with_transition(mixes_from_day_three), RHO, 3),
+    "mixes once the states have died out": (DiesOut, SLOPES, 4),
     "mixes in PY": (MixesInItsObservation, prior(), 0),
 }
 

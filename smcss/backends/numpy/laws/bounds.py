@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_softmax
 
 from smcss.inference.protocol import Floats
 
@@ -38,6 +38,22 @@ class Bounds(NamedTuple):
         """Draws from a vague law can round to its very edge, where the density may be infinite."""
         lowest = np.nextafter(self.lower + _SMALLEST_GAP, np.inf)
         return np.clip(values, lowest, np.nextafter(self.upper - _SMALLEST_GAP, -np.inf))
+
+
+class Simplex:
+    """Shares that sum to 1, as their log ratios to the last (Aitchison 1982), whose own position stays 0."""
+
+    def unconstrain(self, values: Floats) -> Floats:
+        logs = np.log(self.inside(values))
+        return logs - logs[-1]
+
+    def constrain(self, position: Floats) -> tuple[Floats, Floats]:
+        """The values, and terms that sum to the log of the map's Jacobian."""
+        logs = log_softmax(position, axis=0)
+        return self.inside(np.exp(logs)), logs
+
+    def inside(self, values: Floats) -> Floats:
+        return np.maximum(values, _SMALLEST_GAP)
 
 
 def bounds_of(law: Any) -> Bounds:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln, xlog1py, xlogy
+from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 from smcss.errors import InputError
 from smcss.inference.filters.dynamics import element_names, to_records
@@ -47,9 +47,7 @@ def log_density(law: Any, value: Any) -> Any:
             )
             return _of_counts(value, (law.p >= 0) & (law.p <= 1) & (law.n >= 0), mass)
         case "NegativeBinomial":
-            ways = gammaln(value + law.n) - gammaln(law.n) - gammaln(value + 1)
-            mass = ways + xlogy(law.n, law.p) + xlog1py(value, -law.p)
-            return _of_counts(value, (law.p > 0) & (law.p <= 1) & (law.n > 0), mass)
+            return negative_binomial_density(law.n, law.p, value)
         case "Mixture":
             return mixture_density(law, value)
         case "Categorical":
@@ -65,23 +63,35 @@ def log_density(law: Any, value: Any) -> Any:
             return law.logpdf(value)
 
 
+def negative_binomial_density(size: Floats | float, chance: Floats | float, value: Floats) -> Floats:
+    """By the beta function. Near the Poisson limit, SciPy's difference of log gammas is all rounding."""
+    ways = -betaln(size, value + 1) - np.log(size + value)
+    mass = ways + xlogy(size, chance) + xlog1py(value, -chance)
+    return _of_counts(value, (chance > 0) & (chance <= 1) & (size > 0), mass)
+
+
 def mixture_density(law: Any, value: Any) -> Any:
     parts = (np.log(law.pk[..., i]) + log_density(part, value) for i, part in enumerate(law.components))
     return functools.reduce(np.logaddexp, parts)
 
 
 def simple_laws(law: Any, value: Any) -> Iterator[Any]:
-    """The law and all that it is built from. Conditional laws are taken at `value`."""
-    yield law
+    """The laws that it is built from, or else itself. Conditional laws are taken at `value`."""
     if kind_of(law) in ("IndepProd", "StructDist"):
-        inner = list(_parts(law, value))
-    elif kind_of(law):  # perhaps a transform or a mixture
-        wrapped = [law.base_dist] if hasattr(law, "base_dist") else getattr(law, "components", ())
-        inner = [(part, value) for part in wrapped]
+        for part, piece in _parts(law, value):
+            yield from simple_laws(part, piece)
+    elif kind_of(law) == "Mixture":
+        for part in law.components:
+            yield from simple_laws(part, value)
+    elif kind_of(law) and hasattr(law, "base_dist"):
+        yield from simple_laws(law.base_dist, value)
     else:
-        inner = []
-    for part, piece in inner:
-        yield from simple_laws(part, piece)
+        yield law
+
+
+def count_discrete(law: Distribution, value: NDArray[Any]) -> int:
+    """How many of its simple laws put their mass on single points."""
+    return sum(kind_of(part) == "Dirac" or is_discrete(part) for part in simple_laws(law, value))
 
 
 def is_standard(law: Any, value: Any) -> bool:

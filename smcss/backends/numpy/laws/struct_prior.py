@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcss.backends.numpy.laws.bounds import Bounds, bounds_of
+from smcss.backends.numpy.laws.bounds import Bounds, Simplex, bounds_of
 from smcss.backends.numpy.laws.densities import is_discrete, kind_of, log_density
+from smcss.backends.numpy.laws.draws import is_absent_field
 from smcss.errors import InputError
 from smcss.inference.filters.dynamics import States, element_names, to_records
 from smcss.inference.filters.global_random import running_user_code
@@ -17,6 +18,7 @@ from smcss.inference.protocol import Floats, Integers
 from smcss.inference.seeding import stream
 
 _TRIAL_DRAWS = 200
+_ROUNDING = 1e-9
 
 
 class _Entry(NamedTuple):
@@ -30,11 +32,15 @@ class _Factor(NamedTuple):
 
     law: Any
     rows: slice
-    bounds: Bounds
+    bounds: Bounds | Simplex
 
     @property
     def is_fixed(self) -> bool:
         return kind_of(self.law) == "Dirac"
+
+    @property
+    def is_continuous(self) -> bool:
+        return not self.is_fixed and not is_discrete(self.law)
 
 
 class StructPrior:
@@ -46,6 +52,7 @@ class StructPrior:
         self._unconditional: dict[str, list[_Factor]] = {}
         self._free: list[int] = []
         self._discrete: list[int] = []
+        self._simplices: set[int] = set()  # their first rows
         rng = stream(0, "prior layout")
         trial = np.empty((0, _TRIAL_DRAWS))
         with running_user_code(rng):
@@ -135,7 +142,7 @@ class StructPrior:
         try:
             return self.laws[name](to_records(given, parameters.shape[1]))
         except ValueError as error:
-            if "no field of name" not in str(error):
+            if not is_absent_field(error):
                 raise
             raise InputError(
                 f"The prior of {name!r} depends on a parameter that does not come before it ({error}). "
@@ -146,9 +153,11 @@ class StructPrior:
     def _factors(self, parameters: Floats) -> Iterator[_Factor]:
         """In order. A conditional law reads `parameters` only when its turn comes."""
         for name, entry in self._entries.items():
-            yield from self._unconditional.get(name) or _split(
-                self._law_given(name, parameters), entry.rows.start, is_conditional=True
-            )
+            factors = self._unconditional.get(name)
+            if factors is None:
+                factors = _split(self._law_given(name, parameters), entry.rows.start, is_conditional=True)
+            for factor in factors:
+                yield factor._replace(bounds=Simplex()) if factor.rows.start in self._simplices else factor
 
     def _lay_out(self, name: str, trial: Floats, rng: np.random.Generator) -> Floats:
         """Give the next parameter its rows, check its law, and return its trial draws."""
@@ -160,8 +169,11 @@ class StructPrior:
         draws = []
         for factor in factors:
             draws.append(_checked_draws(name, factor, rng))
-            if not factor.is_fixed:
-                rows = range(factor.rows.start, factor.rows.stop)
+            rows = range(factor.rows.start, factor.rows.stop)
+            if factor.is_continuous and _are_shares(draws[-1]):
+                self._simplices.add(rows[0])
+                self._free.extend(rows[:-1])
+            elif not factor.is_fixed:
                 self._free.extend(rows)
                 self._discrete.extend(rows if is_discrete(factor.law) else ())
         width = factors[-1].rows.stop - len(trial)
@@ -225,12 +237,28 @@ def _checked_draws(name: str, factor: _Factor, rng: np.random.Generator) -> Floa
         raise refuse(f"drawing from it failed ({error}). Check its arguments; IID makes a vector") from error
     if np.isnan(draws).any() or (density is not None and not np.isfinite(density).any()):
         raise refuse("its draws or its density are not finite. Check its arguments")
-    if not factor.is_fixed and not is_discrete(factor.law) and _has_ties(draws[0], factor.bounds):
+    if not factor.is_continuous or _are_shares(draws):
+        return draws
+    if len(draws) > 1 and _has_fixed_sum(draws):
+        raise refuse(
+            "its entries have a fixed sum, but are not shares of 1. Give a prior to all but the last, and "
+            "derive that in the model"
+        )
+    if isinstance(factor.bounds, Bounds) and _has_ties(draws[0], factor.bounds):
         raise refuse(
             "it puts mass on single points, but is not a law of integers. Estimate an integer (a law with "
             "dtype 'int64'), and derive the value from it in the model"
         )
     return draws
+
+
+def _has_fixed_sum(draws: Floats) -> bool:
+    return bool(np.ptp(draws.sum(axis=0)) < _ROUNDING * np.ptp(draws, axis=1).max())
+
+
+def _are_shares(draws: Floats) -> bool:
+    """As a Dirichlet's are. Off the simplex its density means nothing, so no move may leave it."""
+    return _has_fixed_sum(draws) and draws.min() >= 0 and abs(draws[:, 0].sum() - 1) < _ROUNDING
 
 
 def _has_ties(draws: Floats, bounds: Bounds) -> bool:

@@ -21,6 +21,21 @@ class Exponential(laws.ProbDist):
         return stats.expon.logpdf(x)
 
 
+class Dirichlet(laws.ProbDist):
+    """With all its concentrations 2. As most that users write, its density does not check the sum."""
+
+    dim = 3
+
+    def __init__(self, total=1):
+        self.total = total
+
+    def rvs(self, size=None):
+        return self.total * np.random.dirichlet([2, 2, 2], size)
+
+    def logpdf(self, x):
+        return np.log(120 * x.prod(axis=-1))
+
+
 CASES = {
     "normal": (laws.Normal(1.0, 2.0), stats.norm(1, 2)),
     "beta": (laws.Beta(2.0, 0.7), stats.beta(2, 0.7)),
@@ -71,6 +86,18 @@ def test_bounds_may_depend_on_earlier_parameters():
     assert not prior.is_hyperparameter("b")
 
 
+@pytest.mark.parametrize("law", [Dirichlet(), laws.Cond(lambda given: Dirichlet(), dim=3)])
+def test_shares_move_on_the_simplex(law):
+    prior, line = StructPrior({"shares": law}), np.linspace(-12, 12, 121)
+    position = np.reshape(np.meshgrid(line, line), (2, -1))
+    shares, log_density = prior.from_position(position)
+    mass = np.exp(log_density) * 0.2**2
+    assert shares.sum(axis=0) == pytest.approx(1)
+    assert mass.sum() == pytest.approx(1)
+    assert shares**2 @ mass == pytest.approx(stats.beta(2, 4).moment(2))
+    assert np.allclose(prior.to_position(shares), position)
+
+
 def test_vectors_constants_integers_and_derived_parameters():
     prior = StructPrior(
         {
@@ -110,6 +137,7 @@ def test_draws_from_a_vague_prior_have_finite_positions(law):
         ({"a": laws.LinearD(laws.Poisson(3.0), 0.5)}, "mass on single points"),
         ({"a": laws.Gamma(-1.0, 1.0)}, "Check its arguments"),
         ({"a": laws.Normal(np.zeros(3))}, "IID makes a vector"),
+        ({"a": Dirichlet(total=2)}, "fixed sum"),
         ({"a": laws.ProbDist()}, "needs both rvs and logpdf"),
     ],
 )
