@@ -52,8 +52,9 @@ OPERATIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "digamma": (1, lambda x: digamma(np.asarray(x, float), np.log)),
     "floor": (1, np.floor),
     "rint": (1, np.rint),
-    "minimum": (2, np.minimum),
-    "maximum": (2, np.maximum),
+    # As in the kernels, these give their first operand if either is NaN.
+    "minimum": (2, lambda a, b: np.minimum(a, np.fmin(a, b))),
+    "maximum": (2, lambda a, b: np.maximum(a, np.fmax(a, b))),
     "less": (2, lambda a, b: np.less(a, b) * 1.0),
     "equal": (2, lambda a, b: np.equal(a, b) * 1.0),
     "where": (3, lambda condition, yes, no: np.where(condition > 0, yes, no)),

@@ -48,13 +48,17 @@ class Vector(np.ndarray):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])[:1]
-        if out is inputs[0] and not isinstance(out, Vector) and ufunc.__name__ in _AUGMENTED:
+        is_augmented = out is inputs[0] and ufunc.__name__ in _AUGMENTED and "where" not in options
+        if is_augmented and not isinstance(out, Vector):
             out = None  # A plain array cannot hold the result of its `+=`.
         if method in ("reduce", "accumulate", "reduceat", "at"):
             return _stored(_folded(ufunc, method, *inputs, **options), out)
         result, is_chosen = _called(ufunc.__name__, method, inputs), options.get("where", True)
         if out is not None and is_chosen is not True:
             result = elementwise(_where)(is_chosen, result, out)
+            if out.dtype.kind == "f":  # It only gave the other entries. It cannot pass for the result.
+                out[...] = np.nan
+                return result
         return _stored(result, out)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:

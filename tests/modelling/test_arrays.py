@@ -103,6 +103,13 @@ def test_a_stored_graph_of_arrays_has_numpys_value_and_its_adjoints_are_the_slop
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
 
 
+def test_a_plain_out_gives_the_entries_that_where_leaves():
+    top, bottom = np.full(2, 7.0), p.vector(LEAVES[:2])
+    for out in (top.copy(), top):
+        quotients = np.divide(top, bottom, out=out, where=bottom > 0)
+        assert Formula([*quotients])({LEAVES[0]: 4.0, LEAVES[1]: 0.0}.get) == [1.75, 7]
+
+
 def test_a_tables_zeros_mask_infinite_entries():
     distances = abs(np.arange(4.0) - np.arange(4)[:, None])
     pulls = 1e3 / distances ** LEAVES[0] * (1 - np.eye(4))

@@ -1,19 +1,22 @@
 """Finding the silent mistakes in a description, and explaining those that raise an error."""
 
+import copy
 import inspect
 import operator
 import sysconfig
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from smcss.errors import InputError, did_you_mean
+from smcss.modelling.describing.functions import drawing, vector
 from smcss.modelling.describing.model import Model
+from smcss.modelling.describing.values import Values
 from smcss.modelling.graph import NO_INDEX, OWN_FUNCTIONS, Node
-from smcss.modelling.vectors import Vector
+from smcss.modelling.vectors import Quantities, Vector
 
 _OPTIONAL = ("steps_per_day", "observes_start", "report", "coordinates")
 # The dimensions and other entries of the Datasets that hold a model's variables and parameters.
@@ -48,10 +51,10 @@ def check_names(names: Iterable[str]) -> None:
 
 
 @contextmanager
-def keeping_nothing(model: Model) -> Iterator[None]:
+def keeping_nothing(model: Model, states: Mapping[str, Quantities]) -> Iterator[None]:
     """`step` is run for one day and stands for all, so what it changes on `self` would not reach the next."""
     before = dict(inspect.getmembers_static(model))
-    entries = {name: [*value.flat] for name, value in before.items() if isinstance(value, Vector)}
+    copies = {name: copy.copy(one) for name, one in before.items() if isinstance(one, Vector | list | dict)}
     yield
     for name, value in vars(model).items():
         if isinstance(value, Node | Vector) and before.get(name, value) is not value:
@@ -59,12 +62,29 @@ def keeping_nothing(model: Model) -> Iterator[None]:
                 f"`step` changes self.{name}, which is not kept from one day to the next. Make it a state: "
                 f"return it from `initial` and from `step`, and read it as x.{name}."
             )
-    for name, own in entries.items():
-        if any(map(operator.is_not, own, before[name].flat)):
-            raise InputError(
-                f"`step` assigns into self.{name}, and so changes it for all later steps. Assign into "
-                f"self.{name}.copy(), or make it a state."
-            )
+    vectors = {name: one for name, one in copies.items() if isinstance(one, Vector)}
+    assigned = [name for name, old in vectors.items() if _differ(old.flat, before[name].flat)]
+    if not assigned:
+        return
+    # To overwrite entries does no harm, provided that a second step from the same states gives the same.
+    unused = copy.copy(model)
+    vars(unused).update(copies)
+    first = _outcome_of_step(unused, states, assigned)
+    if _differ(first, _outcome_of_step(unused, states, assigned)):
+        raise InputError(
+            f"`step` assigns into self.{assigned[0]}, and so changes it for all later steps. Assign into "
+            f"self.{assigned[0]}.copy(), or make it a state."
+        )
+
+
+def _outcome_of_step(model: Model, states: Mapping[str, Quantities], assigned: Iterable[str]) -> list[Node]:
+    with drawing():
+        values = [*model.step(Values(states)).values(), *(getattr(model, name) for name in assigned)]
+    return [node for value in values for node in vector([value]).flat]
+
+
+def _differ(first: Iterable[object], second: Iterable[object]) -> bool:
+    return any(map(operator.is_not, first, second))
 
 
 def place_of(error: Exception) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from smcss.errors import InputError, did_you_mean
 from smcss.modelling.blueprint import Series
 from smcss.modelling.describing.declarations import Declarations
-from smcss.modelling.describing.functions import maximum, vector
+from smcss.modelling.describing.functions import maximum, minimum, vector
 from smcss.modelling.describing.observations import (
     DISPERSION_LIMITS,
     TINY,
@@ -51,11 +51,21 @@ def entries(name: str, law: Observation, declared: Declarations) -> Iterator[tup
     firsts = first if np.shape(first) else [first] * len(names)
     limits = None if isinstance(law, PoissonCount) else _SPREAD_LIMITS.get(law.spread_name)
     seconds, units = parameters(law.spread_name, second, limits), parameters("floor", floor)
+    if limits is DISPERSION_LIMITS:
+        seconds = [_capped(as_node(one), declared) for one in seconds]
     flags = {flag: bool(getattr(law, flag, False)) for flag in ("weekday", "snapshot")}
     total = _total(name, law.total) if isinstance(law, Multinomial) else None
     for own, *arguments in zip(names, firsts, seconds, units, strict=True):
         one = Series(name=own, kind=law.kind, vector=None if length is None else name, total=total, **flags)
         yield one, [as_node(argument) for argument in arguments]
+
+
+def _capped(dispersion: Node, declared: Declarations) -> Node:
+    """Only a prior can be cut to the limits. A formula, such as 1 / phi, or a fixed value is capped."""
+    most = DISPERSION_LIMITS[1]
+    law = declared.parameters.get(dispersion.label) if dispersion.operation == "parameter" else None
+    is_within = law is not None and (not law.is_fixed or law.arguments[0] <= most)
+    return dispersion if is_within else minimum(dispersion, most)
 
 
 def check_totals(series: Sequence[Series]) -> None:

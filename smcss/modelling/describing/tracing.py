@@ -263,7 +263,7 @@ class _Tracer:
         self._declared.begin_step(0)
         self._declared.interpolate(entering, 0.0)
         counters = _counters(self._model)
-        with mistakes.keeping_nothing(self._model):
+        with mistakes.keeping_nothing(self._model, start):
             states, flows = self._step(start)
 
         taken, in_loop = 1, self._steps - self._written_out

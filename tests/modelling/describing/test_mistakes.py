@@ -55,6 +55,11 @@ def changes_its_priors(self, x):
     return rates.sum()
 
 
+def remembers_in_a_vector(self, x):
+    before, self.rates[0] = self.rates[0], x.I
+    return before
+
+
 def step_with(**changes):
     return lambda self, x: {k: v for k, v in (Sound.step(self, x) | changes).items() if v is not ...}
 
@@ -78,6 +83,7 @@ MISTAKES = {
     "an assigned state": ({"factor": assigns}, "x.I cannot be assigned to. Return"),
     "an assigned entry": ({"factor": assigns_an_entry}, r"into x.groups.* lost.*Write groups = x.groups"),
     "a changed vector": ({"rates": [p.Beta(1, 2)] * 2, "factor": changes_its_priors}, r"self.rates.copy\(\)"),
+    "a lag in a vector": ({"rates": [p.Beta(1, 2)] * 2, "factor": remembers_in_a_vector}, "make it a state"),
     "a mask": ({"factor": lambda m, x: x.groups[x.groups > 1]}, "In place of a mask, use where"),
     "a plain out": ({"factor": lambda m, x: np.exp(x.groups, out=np.ones(3))}, r"plain numbers.*vector\(\)"),
     "a total on self": ({"total": 0, "factor": keeps_a_total}, "changes self.total.*Make it a state"),
@@ -166,6 +172,20 @@ def test_the_toolkit_refuses_numpys_draws_too():
     rng = np.random.default_rng(0)
     with pytest.raises(smcss.InputError, match="other numbers each time"):
         smcss.simulate_model(changed(population=1000, factor=lambda m, x: rng.gamma(10, 0.1)), 3)
+
+
+@pytest.mark.parametrize(("size", "steps"), [(3, 1), (12, 30)])
+def test_a_step_may_overwrite_entries_of_a_vector_on_self(size, steps):
+    def simulated(take):
+        def factor(self, x):
+            rates = take(self.rates)
+            rates[0], rates[1] = 0, p.gamma_error(0.1) * x.I / x.S
+            return rates.mean() * self.dt
+
+        members = {"rates": [p.Beta(1, 2)] * size, "beta": 0.3, "steps_per_day": steps, "population": 1000}
+        return smcss.simulate_model(changed(factor=factor, **members), 3).state_paths
+
+    assert simulated(lambda rates: rates).equals(simulated(np.copy))
 
 
 def window(model, column="new_cases", **settings):

@@ -1,6 +1,7 @@
 """Each law's density is SciPy's, and its draws follow it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -9,7 +10,7 @@ from smcss import parts as p
 from smcss.modelling import plain
 from smcss.modelling.graph import leaf
 from smcss.modelling.instance import Instance
-from smcss.modelling.simulation import draw_given
+from smcss.modelling.simulation import draw_given, run_days
 from tests.modelling.support import instance_of
 from tests.support import assert_uniform
 
@@ -100,3 +101,28 @@ def test_nobody_is_counted_where_there_is_nobody(law):
     instance = instance_of(Extinct, [0])
     arguments = draw_given(instance, np.empty((0, 2)), np.random.default_rng(0)).arguments[0, 0]
     assert plain.log_likelihood(instance, 0, 0, arguments, np.array([0, 1])) == pytest.approx([0, -np.inf])
+
+
+class Level(smcss.Model):
+    phi, size = p.Gamma(0.1, 0.1), p.LogNormal(10, 1)
+
+    def initial(self):
+        return {"mean": 20, "empty": 0}
+
+    def step(self, x):
+        return {"mean": x.mean + p.maximum(0, x.empty / x.empty), "empty": x.empty}
+
+    def observe(self, x):
+        return {"y": p.Count(x.mean, 1 / self.phi), "z": p.Count(x.mean, self.size)}
+
+
+def test_a_count_of_any_large_dispersion_is_poisson():
+    counts = np.arange(10, 30)
+    found = smcss.log_likelihood(Level(phi=1e-15, size=1e16), pd.DataFrame({"y": counts, "z": counts}))
+    assert found == pytest.approx(2 * stats.poisson.logpmf(counts, 20).sum(), abs=1e-3)
+
+
+def test_a_maximum_ignores_a_second_nan_in_numpy_as_in_the_kernels():
+    instance = instance_of(Level(phi=0.1, size=5), [[20, 20]])
+    (day,) = run_days(instance, np.array([[0.1], [5]]), plain.at_mean)
+    assert day.state[0] == 20
