@@ -8,6 +8,7 @@ from smcss.backends.numpy.laws.bounds import Bounds
 from smcss.backends.numpy.vectorising import ParticlesBinder
 from smcss.inference import metropolis
 from smcss.inference import pmmh as chain_loop
+from smcss.inference.constants import swapped
 from tests.inference.linear_gaussian import (
     AR,
     BatchedAR,
@@ -160,7 +161,8 @@ class Thinned(BatchedModel):
 def test_smc2_matches_when_likelihood_estimates_are_often_zero(brief_smoothing):
     y, gamma = np.array([3, 1, 4, 2]), laws.StructDist({"rate": laws.Gamma(2.0, 1.0)})
     options = {"particles": 512, "state_particles": 1, "progress": False}
-    fits = [smc2(Thinned, gamma, y, seed=seed, **options) for seed in range(12)]
+    with swapped(needed_refresh_rate=0.33):  # so that every fit's filters are doubled
+        fits = [smc2(Thinned, gamma, y, seed=seed, **options) for seed in range(12)]
     posterior = stats.gamma(2 + y.sum(), scale=1 / (1 + len(y) / 2))
     assert all(fit.diagnostics["state_particles"][-1] > 1 for fit in fits)
     assert matches(
