@@ -6,6 +6,7 @@ import json
 import math
 import numbers
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -15,6 +16,7 @@ from typing import Any, Literal, get_args
 
 from smcss.errors import InputError
 from smcss.names import group_of, label_of
+from smcss.reading.cells.table import is_position
 from smcss.reading.counts.reports import Gaps
 from smcss.reading.counts.signals import UNNAMED, DatedBy
 from smcss.reading.migration import upgraded_options
@@ -145,6 +147,14 @@ class ReadOptions:
     def times_labelled(self) -> Counter[str | None]:
         """How many of the series asked for have each label."""
         return Counter(map(label_of, self.series or ()))
+
+    @cached_property
+    def places(self) -> set[int]:
+        """The columns that any option names by their place, such as 3 for @3."""
+        texts = [getattr(self, option.name) for option in fields(self) if option.name.endswith("_column")]
+        texts += [self.strata, *self.signal.values(), *dict(self.where), *(self.covariates or ())]
+        names = (name.strip() for text in texts if text for name in re.split("[/+=]", text))
+        return {int(name[1:]) for name in names if is_position(name)}
 
     @property
     def has_files_beside(self) -> bool:

@@ -64,6 +64,8 @@ class TableSchema(_Typed):
     headers: list[str] = []
     subject: str = ""
     titled: str | None = None  # The series, where a title says it and no header does.
+    #: The header at each place that an option names, such as 3 for @3.
+    placed: dict[int, str] = {}
 
     shape: Shape = "long"
     date_columns: list[str] = []
@@ -90,6 +92,11 @@ class TableSchema(_Typed):
 
     def of(self, series: str) -> SeriesSchema:
         return self.series.setdefault(series, SeriesSchema())
+
+    def has_moved(self, headers: Sequence[str], place: int) -> bool:
+        """Whether a newer table plainly has another column there. A header may only be worded anew."""
+        first, now = squash(self.placed.get(place, headers[place - 1])), squash(headers[place - 1])
+        return now != first and (first in map(squash, headers) or now in self.headers)
 
     def describe(self) -> str:
         said: list[str] = [] if self.shape in ("long", "samples") else [self.shape]

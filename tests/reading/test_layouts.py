@@ -57,6 +57,32 @@ def test_the_right_counts_and_the_same_from_an_update(file, options, series, las
 
 
 @pytest.mark.parametrize(
+    ("first", "newer", "is_read"),
+    [
+        ("date a b c", "date a b c", True),
+        ("date a b c", "date a b2 c", True),
+        ("date a b c", "a date b d", True),
+        ("date a 2025 c", "date a 2026 c", True),
+        ("date a b c", "date b a c", False),
+        ("date a b c", "date a new b c", False),
+        ("date a b c", "date b c", False),
+        ("date a 2025 c", "date 2026 a c", False),
+    ],
+)
+def test_an_update_refuses_a_place_that_now_holds_another_column(first, newer, is_read):
+    def frame(headers):
+        days = pd.date_range("2025-01-01", periods=4)
+        return pd.DataFrame({name: days if name == "date" else [5, 3, 6, 2] for name in headers.split()})
+
+    options = ReadOptions.from_json(read_counts(frame(first), signal="cases=@3").options.to_json())
+    if is_read:
+        assert read_again(frame(newer), options).region().cases.sum() == 16
+    else:
+        with pytest.raises(InputError, match=r"another order.*@3 was .* would now be"):
+            read_again(frame(newer), options)
+
+
+@pytest.mark.parametrize(
     ("file", "options", "right"), [("02a", ADDED, "--as-of"), ("02b", WHOLE, "--report-date")]
 )
 def test_a_triangle_of_the_other_kind_names_the_other_option(file, options, right):

@@ -54,7 +54,17 @@ def log_for(table: Table, options: ReadOptions, log: Log, series: str | None = N
     """The log, with a schema for this table that holds whatever the run's first reading resolved."""
     if options.schema.tables:
         series = series or measures.titled_series(table, options)
-    return log.of_table(options.schema.for_table(table.headers, table.subject, series))
+    schema = options.schema.for_table(table.headers, table.subject, series)
+    placed = {place: header for place, header in enumerate(table.headers, 1) if place in options.places}
+    for place, header in placed.items():
+        if schema.has_moved(table.headers, place):
+            raise InputError(
+                f"{table.label} has its columns in another order than the run's first file: @{place} was "
+                f"{schema.placed[place]!r}, and would now be {header!r}. Put them in the earlier order, or "
+                "fit again and name the column by its header."
+            )
+    schema.placed = placed
+    return log.of_table(schema)
 
 
 def _has_other_counts(table: Table, samples: list[Records], options: ReadOptions) -> bool:
