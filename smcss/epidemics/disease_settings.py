@@ -211,9 +211,11 @@ class _Description:
         return any(other.follows in ("infections", "stays") and other.of != name for other in observed)
 
     def _is_history(self, event_name: str) -> bool:
-        """A fit that begins after the disease's last day can learn nothing of its events."""
+        """A fit that begins after the disease's last day can learn nothing of the events up to then."""
         until, start = self.disease.until, self.situation.start
-        return bool(until and start and start > until and event_name not in self.chosen)
+        if until is None or start is None or event_name in self.chosen:
+            return False
+        return self.disease.events[event_name].start <= until < start
 
     def _events(self, layout: Layout) -> dict[str, object]:
         """What is left of an event that is history stays at its prior mean; see `_left_by_history`."""

@@ -207,16 +207,24 @@ def _disease_in(chosen: Mapping[str, Any], source: str) -> Disease | None:
         return given
     if isinstance(given, Mapping) or _is_path(given):
         name = "your own" if isinstance(given, Mapping) else Path(given).stem
-        try:
-            return Disease.model_validate({"name": name, **read_config(given)})
-        except ValidationError as error:
-            raise InputError(f"{source_of(given) or 'disease: '}{explained(error)}") from None
+        return _own_disease({"name": name, **read_config(given)}, source_of(given) or "disease: ")
     if str(given) not in DISEASES:
         raise InputError(
             f"{source}there is no disease {given!r}.{did_you_mean(str(given), DISEASES)} Choose from "
             f"{', '.join(DISEASES)}, or give a FILE.toml; `other` takes any --generation-time."
         )
     return DISEASES[given]
+
+
+def _own_disease(keys: Mapping[str, object], source: str) -> Disease:
+    for key in (key for key in keys if key not in Disease.model_fields):
+        is_setting = key in Settings.model_fields
+        hint = " It belongs in a --config file." if is_setting else did_you_mean(key, Disease.model_fields)
+        raise InputError(f"{source}there is no key {key} in a disease's file.{hint}")
+    try:
+        return Disease.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{source}{explained(error)}") from None
 
 
 def _defaults(chosen: Mapping[str, Any], disease: Disease | None, source: str) -> dict[str, Any]:
@@ -258,6 +266,8 @@ def _check_disease(settings: Settings, disease: Disease, source: str) -> None:
     _check_delays_and_fractions(disease, settings.known_signals, in_file)
     scaled = [name for name, signal in settings.known_signals.items() if signal.follows != "imports"]
     for name, event in disease.events.items():
+        if name in settings.intervention and not settings.outbreak:
+            raise InputError(f"{in_file}it has an event {name!r}, so give the intervention another name.")
         for quantity in event.acts_on.keys() - {*DRIVERS, *scaled}:
             raise InputError(
                 f"{in_file}events.{name} cannot act on {quantity!r}. Choose from "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcss.epidemics.diseases import Event
 from smcss.epidemics.interventions import intervention_names, parameter_of
 from smcss.fitting.contraction import FROM_PRIOR, Draws
 from smcss.fitting.result import FitState
@@ -71,6 +72,16 @@ class Evidence:
                 f"{its:.0%}, and the curve moves it by about {curves:.0%}."
             )
         return None
+
+    def doubt_of_event(self, name: str, event: Event) -> str | None:
+        """The same for an event of the disease's file, whose size is the parameter `name`."""
+        instance = self._instance
+        if name not in instance.rows or instance.own_laws[name].is_fixed:
+            return f"The effect of {name} is not estimated in this fit, so its uncertainty is left out."
+        if not (weight := event.acts_on.get("transmission")):
+            return None
+        heights = event.ramp.heights(instance.design.start, np.arange(instance.days))
+        return self.doubt(Effect(name, name, weight * heights, is_factor=False))
 
     def _drift_of_hidden_walk(self) -> float:
         """In a fortnight. A curve without knots may lend its weekly step size to a state."""

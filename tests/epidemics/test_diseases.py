@@ -12,6 +12,7 @@ from smcss.epidemics.disease_settings import delay_of, generation_time_of
 from smcss.epidemics.diseases import DISEASE_FILES, DISEASES
 from smcss.epidemics.settings import Settings, resolve_settings
 from smcss.errors import InputError
+from smcss.fitting.effects import Evidence
 from tests.epidemics.test_renewal import MANUAL, course, instance_of
 
 
@@ -23,7 +24,8 @@ def test_a_changed_copy_is_stored_whole_and_found_beside_its_settings(tmp_path):
     file = tmp_path / "mine.toml"
     assert CliRunner().invoke(command, ["covid", "-o", str(file)]).exit_code == 0
     assert resolve_settings(disease=file) == resolve_settings(disease="covid")
-    assert "new file" in str(CliRunner().invoke(command, ["flu", "-o", str(file)]).exception)
+    assert "--overwrite" in str(CliRunner().invoke(command, ["flu", "-o", str(file)]).exception)
+    assert CliRunner().invoke(command, ["covid", "-o", str(file), "--overwrite"]).exit_code == 0
 
     file.write_text(file.read_text().replace("mean = 5.2", "mean = 4.4"))
     (tmp_path / "settings.toml").write_text('disease = "mine.toml"')
@@ -37,7 +39,8 @@ def test_a_changed_copy_is_stored_whole_and_found_beside_its_settings(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"incubaton": [2, 1]}, "no key incubaton"),
+        ({"incubaton": [2, 1]}, "no key incubaton.*Did you mean 'incubation'"),
+        ({"signals": {"icu": {}}}, "no key signals.*in a --config file"),
         ({"fractions": {"cases": 40}}, "file of flu: fractions.cases .* at most 1"),
         ({"delays": {"icu": [9, 4]}}, "no signal 'icu'"),
         ({"generation_time": None}, "needs --generation-time"),
@@ -86,6 +89,35 @@ def test_after_its_last_day_a_diseases_events_are_no_parameters_but_leave_the_sa
     found = course(1, 1, ("deaths",), fixed, disease="covid", fractions={}, first_day="2025-01-01")
     assert found["fatality_fraction"] == pytest.approx(0.01 / np.e)
     assert "vaccine_effect" in covid_from("2025-01-01", fixed={"vaccine_effect": 0}).rows
+
+
+def test_an_event_added_after_the_diseases_last_day_is_estimated():
+    disease = changed("covid")
+    disease["events"]["free_tests"] = {"start": "2022-04-10", "acts_on": {"cases": -1}}
+    rows = instance_of(30, ("cases", "deaths"), first_day="2022-04-01", disease=disease).rows
+    assert "free_tests" in rows and "vaccine_effect" not in rows
+
+
+def test_an_intervention_cannot_take_the_name_of_an_event():
+    with pytest.raises(InputError, match="event 'vaccine_effect', so give the intervention another name"):
+        resolve_settings(disease="covid", intervention="vaccine_effect=2021-02-01")
+
+
+def test_an_events_effect_is_doubted_as_an_interventions_is():
+    disease = changed("covid", until="2030-01-01")
+    disease["events"]["closure"] = {"start": "2024-01-15", "acts_on": {"transmission": -1}}
+    events = resolve_settings(disease=disease).disease_record.events
+    choices = {"disease": disease, "first_day": "2024-01-01", "fixed": {"vaccine_effect": 1}}
+    instance, rng = instance_of(30, ("cases", "deaths"), **choices), np.random.default_rng(0)
+    theta = instance.prior.extend(np.empty((0, 500)), len(instance.rows), rng)
+
+    def doubt(name, size):
+        theta[instance.rows["closure"]] = rng.normal(size, 0.05, 500)
+        return Evidence(instance, theta).doubt_of_event(name, events[name])
+
+    assert "curve could have taken up the effect of closure" in doubt("closure", 0.02)
+    assert doubt("closure", 2) is None
+    assert "not estimated" in doubt("vaccine_effect", 2)
 
 
 def test_omicrons_times_are_those_of_cdcs_wastewater_model():

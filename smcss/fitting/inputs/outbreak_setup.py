@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smcss.epidemics.disease_settings import disease_of
 from smcss.epidemics.outbreak_settings import Beginning, outbreak_blueprint, outbreak_knowns
 from smcss.epidemics.timing import generation_time
 from smcss.epidemics.transmission import returns_after_silences
@@ -15,6 +16,7 @@ from smcss.inference.protocol import Floats
 from smcss.modelling.blueprint import Blueprint
 from smcss.modelling.instance import Instance
 from smcss.reading import Observed, RegionCounts
+from smcss.reading.text import quoted
 
 # Beyond these, filters of whole people need too many particles, and chance matters little.
 _MOST_IN_ALL, _MOST_IN_A_WEEK = 10_000, 1_000
@@ -84,7 +86,7 @@ class OutbreakSetup(DiseaseSetup):
                 f"The data end with their last row, on {self.published.dates[-1]}. If there have been no "
                 f"{self._label} since, say up to which day with --end DATE --gaps zeros."
             )
-        return notes + self._notes_on_signals()
+        return notes + self._on_unused_events() + self._notes_on_signals()
 
     def warnings(self, first: int) -> list[str]:
         warnings = super().warnings(first)
@@ -92,6 +94,14 @@ class OutbreakSetup(DiseaseSetup):
             labels = " and ".join(self._records[name].label for name in self._unused)
             warnings.append(f"--outbreak fits counts of people alone, so the {labels} are left out.")
         return warnings + self._on_what_is_left_out(first)
+
+    def _on_unused_events(self) -> list[str]:
+        if not (unused := list(disease_of(self.settings).titles)):
+            return []
+        return [
+            f"--outbreak takes no dated events or feedback from the disease's file, so it leaves out "
+            f"{quoted(unused)}. --intervention NAME=START[:END] gives a dated change in transmission."
+        ]
 
     def _on_what_is_left_out(self, first: int) -> list[str]:
         dates, counted = self.published.dates, np.flatnonzero(self._daily(self._lead_name)[:first] > 0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from smcss.epidemics.diseases import Event
 from smcss.fitting.effects import Evidence, effects_of
 from smcss.fitting.result import FitState, RegionSource
 from smcss.forecasting.dated import covariate_column, shown
@@ -68,6 +69,11 @@ def _of_evidence(state: FitState, change: Change, done: Replay) -> Iterator[str]
             yield doubt
 
     told = {effect.parameter for effect in effects_of(instance)}
+    for name, event in _changed_events(state, change).items():
+        if doubt := evidence.doubt_of_event(name, event):
+            told.add(name)
+            yield doubt
+
     names = [name for name in instance.blueprint.parameters if name not in told and evidence.is_prior(name)]
     for name in names:
         if decided := [variable for variable in done.values if _decides(name, variable, done)]:
@@ -75,6 +81,15 @@ def _of_evidence(state: FitState, change: Change, done: Replay) -> Iterator[str]
                 f"The difference in {', '.join(decided)} rests mostly on the prior of {name}, of which the "
                 "data say little."
             )
+
+
+def _changed_events(state: FitState, change: Change) -> dict[str, Event]:
+    """Those of the disease's own events that the alternative leaves out or shifts."""
+    disease = state.request.settings.disease_record if _is_built_in(state) else None
+    if disease is None:
+        return {}
+    changed = {*change.without, *change.shift} - state.request.settings.intervention.keys()
+    return {name: event for name, event in disease.events.items() if name in changed}
 
 
 def _decides(parameter: str, variable: str, done: Replay) -> bool:

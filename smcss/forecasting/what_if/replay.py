@@ -55,7 +55,7 @@ def replay(state: FitState, change: Change) -> Replay:
     first_day, alternative = change.first_day(times), change.applied(state, fitted, times)
     origin = bound.recent.origin
     if _differs_before(origin, change, fitted, alternative, first_day):
-        bound.check_whole("A change that begins this early")
+        bound.check_whole("Without a later --from, this change")
     step: Stepper = plain.step
     if change.campaign:
         step = change.campaign.around(step, alternative, times, state.stream("doses"))

@@ -37,6 +37,11 @@ def test_what_it_cannot_fit_is_refused_with_the_way_out(data, choices, words):
         window(data, **choices)
 
 
+def test_the_diseases_events_and_feedback_are_named_as_left_out():
+    assert "'vaccine_effect', 'caution'" in " ".join(window(table([1, 0, 2]), disease="covid").notes)
+    assert "dated events" not in " ".join(window(table([1, 0, 2])).notes)
+
+
 def test_a_later_start_takes_the_end_of_a_large_outbreak_and_keeps_its_total():
     instance = window(table([500] * 30 + [0, 3, 1, 0]), start="2025-01-31").instance
     assert str(instance.dates[0]) == "2025-02-01" and instance.knowns["earlier_count"] == 15_000
