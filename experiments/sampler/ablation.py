@@ -16,6 +16,7 @@ mean 0 and spread 1 in every parameter. The columns are:
     Error     the root mean square of the parameters' means: over all parameters, and of the worst one
     Spread    the parameters' mean spread, and the narrowest
     Unmixed   days with a move that did not mix, in all the fits
+    Distinct  the fewest effective values of the static parameters that any Hamiltonian move began with
 """
 
 import argparse
@@ -34,6 +35,8 @@ from scipy import special
 import smcss
 from experiments.sampler.series import SERIES, Fitter
 from smcss.inference.constants import ByBasis, swapped
+from smcss.inference.hmc import HamiltonianMove, distinct_statics
+from smcss.inference.protocol import Paths
 from smcss.kernels.compiling import Kernel, seconds_compiling
 from smcss.kernels.threads import thread_limit
 
@@ -61,7 +64,7 @@ MECHANISMS = {
     "banded-metric": Mechanism({"least_band": _NEVER}, ("influenza-small-cloud",)),
     "shrunk-metric": Mechanism({"shrinkage": 0.0}, ("simulated-tiny-cloud",)),
     "stuck-particles": Mechanism({"stuck_share": 0.0}, ("small-county", "england-spring")),
-    "thinning": Mechanism({"costly_move": _NEVER}, ("england-spring-large-cloud",)),
+    "part-of-the-cloud": Mechanism({"costly_move": _NEVER}, ("england-spring-large-cloud",)),
     "windows": Mechanism({"most_windows": 0}, ("influenza",)),
     "distinct-share": Mechanism({"least_distinct": 0.0}, ("england-spring-large-cloud",)),
     "recent-days": Mechanism({"recent_days": _NEVER}, ("denver",)),
@@ -90,6 +93,7 @@ class Outcome(NamedTuple):
     steps: int
     unmixed: int
     kernels: np.ndarray  # (kind, 2): the work counted, and its seconds
+    distinct: float = np.nan
 
 
 @cache
@@ -126,6 +130,19 @@ def _counting() -> Iterator[np.ndarray]:
         yield totals[:-1]
 
 
+@contextmanager
+def _distinct_values() -> Iterator[list[float]]:
+    """Before each Hamiltonian move."""
+    counts, move = [], HamiltonianMove.move_paths
+
+    def noted(self: HamiltonianMove, paths: Paths, *more: Any, **options: Any) -> Any:
+        counts.append(distinct_statics(paths) * paths.parameters.shape[1])
+        return move(self, paths, *more, **options)
+
+    with mock.patch.object(HamiltonianMove, "move_paths", noted):
+        yield counts
+
+
 def _give_up(*_: object) -> None:
     raise TimeoutError
 
@@ -136,7 +153,7 @@ def _timed(fit: Fitter, particles: int, seed: int, limit: float) -> Outcome:
     signal.signal(signal.SIGVTALRM, _give_up)
     signal.setitimer(signal.ITIMER_VIRTUAL, limit)
     try:
-        with _counting() as kernels:
+        with _counting() as kernels, _distinct_values() as distinct:
             result = fit(particles=particles, seed=seed)
     except (smcss.FitError, TimeoutError, np.linalg.LinAlgError):
         result = None
@@ -152,7 +169,7 @@ def _timed(fit: Fitter, particles: int, seed: int, limit: float) -> Outcome:
     ]
     days = result.diagnostics
     steps, unmixed = int(days["iterations"].sum()), int((days["mixed"] == 0).sum())
-    return Outcome(np.vstack(rows), seconds, steps, unmixed, kernels)
+    return Outcome(np.vstack(rows), seconds, steps, unmixed, kernels, min(distinct, default=np.nan))
 
 
 def normal_scores(draws: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -178,6 +195,7 @@ def cells(fits: list[Outcome], usual: list[Outcome], reference: Outcome | None) 
         spreads = scores.std(axis=2)
         yield f"{spreads.mean():.3f}, {spreads.mean(axis=0).min():.2f}"
     yield str(sum(fit.unmixed for fit in fits))
+    yield f"{np.mean([fit.distinct for fit in fits]):.0f}".replace("nan", "")
 
 
 def row(series: str, data: Path, variant: str, seeds: int, judges: bool) -> str:
@@ -210,8 +228,8 @@ def main() -> None:
     pairs = [
         (name, one) for name in options.mechanisms for one in options.series or MECHANISMS[name].made_for
     ]
-    print("| Without | Series | Time | Work | Steps | Error | Spread | Unmixed |")
-    print("|---" * 8 + "|")
+    print("| Without | Series | Time | Work | Steps | Error | Spread | Unmixed | Distinct |")
+    print("|---" * 9 + "|")
     for series in dict.fromkeys(options.series or [series for _, series in pairs]):
         for variant in ["everything", *(name for name, one in pairs if one == series)]:
             print(row(series, options.data, variant, options.seeds, not options.no_reference), flush=True)

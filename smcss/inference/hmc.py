@@ -126,7 +126,7 @@ class HamiltonianMove:
 
         A costly whole move takes only this `share` of them, which are then copied.
         """
-        if first_day and _distinct_statics(paths) >= constants().least_distinct:
+        if first_day and distinct_statics(paths) >= constants().least_distinct:
             target = self.model.joint_target(paths, temperature, first_day, known=known)
             mixing = decorrelate(target, tuning.window_step_size, rng)
             windows = tuning.windows_since_full + 1
@@ -141,8 +141,8 @@ class HamiltonianMove:
         return _resized(target.paths(), count, rng), tuning, mixing
 
 
-def _distinct_statics(paths: Paths) -> float:
-    """By the first parameter that varies. Every resampling lowers it, and no window raises it."""
+def distinct_statics(paths: Paths) -> float:
+    """Their share, by the first parameter that varies. Resampling lowers it, and no window raises it."""
     varies = np.ptp(paths.parameters, axis=1) > 0
     return distinct_share(paths.parameters[varies][:1])
 
