@@ -15,6 +15,7 @@ import smcss
 from smcss import InputError, parts
 from smcss.runs.cluster.local import local_cluster
 from smcss.store import netcdf
+from tests.backends.numpy.laws.test_struct_prior import Dirichlet
 from tests.inference.linear_gaussian import NOISE, BatchedAR, is_unbiased, kalman, matches, moments, simulate
 
 QUIET = {"progress": False}
@@ -199,6 +200,17 @@ def test_a_unit_s_prior_may_depend_on_shared_parameters():
     assert moments(fit.parameters)[0] == pytest.approx([mean, sd], abs=0.3 * sd)
     with pytest.raises(InputError, match="Share that too"):
         smcss.smc2(BatchedAR, hierarchy, PANEL, shared=["rho"], **SMALL)
+
+
+def test_every_share_of_a_dirichlet_is_reported():
+    class Averaged(BatchedAR):
+        def __init__(self, shares):
+            super().__init__(rho=shares[:, 0])
+
+    fit = smcss.smc2(Averaged, laws.StructDist({"shares": Dirichlet()}), PANEL, shared=["shares"], **SMALL)
+    means = fit.parameters.sel(statistic="mean").to_series()
+    assert list(means.index) == ["shares[0]", "shares[1]", "shares[2]"]
+    assert means.sum() == pytest.approx(1)
 
 
 LONG = {unit: scale * simulate(40, seed) for seed, (unit, scale) in enumerate({"a": 1, "b": 1.6}.items())}

@@ -48,7 +48,7 @@ class PanelBound(BoundModel):
             series += [in_unit(one, name) for one in unit.labels.series]
             columns.append(np.full((len(self.times), len(unit.labels.series)), np.nan))
             columns[-1][days] = unit.labels.values
-        parameters = self.stored_parameters or [self._layout.names[row] for row in self._prior.free]
+        parameters = self.stored_parameters or [self._layout.names[row] for row in self._prior.estimated]
         return Labels(
             self.units[0].labels.model, None, self.times, tuple(series), np.hstack(columns), parameters
         )
@@ -87,7 +87,7 @@ class PanelBound(BoundModel):
         return kind(units, self._prior, self._prior.free, len(self.times), self.elsewhere)
 
     def reported(self, parameters: Floats) -> Floats:
-        return self._prior.rounded(parameters)[self._prior.free]
+        return self._prior.rounded(parameters)[self._prior.estimated]
 
     def keywords(self, column: Floats) -> dict[str, Any]:
         pairs = zip(self.units, self._layout.rows, strict=True)

@@ -12,12 +12,16 @@ from smcss.fitting.panel.units import Panel
 from smcss.inference.filters.dynamics import to_records
 from smcss.inference.laws import Law
 from smcss.inference.prior import Prior
-from smcss.inference.protocol import Floats
+from smcss.inference.protocol import Floats, Integers
 from smcss.names import group_of
 
 
 class LawPrior(Prior):
     """A `ParameterSpace` of a description's laws."""
+
+    @property
+    def estimated(self) -> Integers:
+        return self.free
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return self.extend(np.empty((0, count)), len(self.names), rng)

@@ -52,7 +52,7 @@ class StructPrior:
         self._unconditional: dict[str, list[_Factor]] = {}
         self._free: list[int] = []
         self._discrete: list[int] = []
-        self._simplices: set[int] = set()  # their first rows
+        self._simplices: dict[int, int] = {}  # their last rows, by their first
         rng = stream(0, "prior layout")
         trial = np.empty((0, _TRIAL_DRAWS))
         with running_user_code(rng):
@@ -72,6 +72,11 @@ class StructPrior:
     def free(self) -> Integers:
         """The row of each coordinate of a position."""
         return np.array(self._free, dtype=np.int64)
+
+    @property
+    def estimated(self) -> Integers:
+        """Those rows, and the last of any shares, which follows from the others."""
+        return np.array(sorted([*self._free, *self._simplices.values()]), dtype=np.int64)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         parameters = np.empty((len(self.names), count))
@@ -171,7 +176,7 @@ class StructPrior:
             draws.append(_checked_draws(name, factor, rng))
             rows = range(factor.rows.start, factor.rows.stop)
             if factor.is_continuous and _are_shares(draws[-1]):
-                self._simplices.add(rows[0])
+                self._simplices[rows[0]] = rows[-1]
                 self._free.extend(rows[:-1])
             elif not factor.is_fixed:
                 self._free.extend(rows)
