@@ -40,9 +40,8 @@ def total_and_effective_size(log_weights: Floats) -> tuple[Floats, Floats]:
     """Each column's `log_sum_exp` and effective sample size, for the price of one."""
     relative, peak = _relative(log_weights)
     total = relative.sum(axis=0)
-    return np.where(peak > _NO_WEIGHT, peak + np.log(total), -np.inf), total**2 / np.square(relative).sum(
-        axis=0
-    )
+    log_total = np.where(peak > _NO_WEIGHT, peak + np.log(total), -np.inf)
+    return log_total, total**2 / np.square(relative).sum(axis=0)
 
 
 def is_healthy(log_weights: Floats) -> bool:

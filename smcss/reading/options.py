@@ -16,11 +16,11 @@ from typing import Any, Literal, get_args
 
 from smcss.errors import InputError
 from smcss.names import group_of, label_of
-from smcss.reading.cells.table import is_position
 from smcss.reading.counts.reports import Gaps
 from smcss.reading.counts.signals import UNNAMED, DatedBy
 from smcss.reading.migration import upgraded_options
 from smcss.reading.schema import Schema, WeekSystem
+from smcss.reading.text import is_position
 from smcss.signals import BUILT_IN, Signal, signal_named
 
 #: The signals that have an option such as --cases-column, and those that have one for a file of their own.

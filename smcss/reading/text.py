@@ -18,6 +18,11 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if dangerous and not _SIGNED_NUMBER.fullmatch(text) else text
 
 
+def is_position(name: str) -> bool:
+    """Whether it names a column by its place, as @3 does."""
+    return bool(re.fullmatch(r"@[0-9]{1,6}", name))
+
+
 def fold(name: str) -> str:
     """A name without what people vary when they type it: case, spacing and underscores."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from smcss.errors import InputError, did_you_mean
 from smcss.reading.cells import arrow
-from smcss.reading.text import fold, plural, quoted, squash
+from smcss.reading.text import fold, is_position, plural, quoted, squash
 
 # Colour codes, control characters and marks of no width: none is part of a name.
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
@@ -167,10 +167,6 @@ class Table:
         return replace(
             self, columns=[c.filter(mask) for c in self.columns], row_numbers=self.row_numbers[keep]
         )
-
-
-def is_position(name: str) -> bool:
-    return bool(re.fullmatch(r"@[0-9]{1,6}", name))
 
 
 def cell_text(value: object) -> str:

@@ -8,7 +8,7 @@ from smcss.errors import InputError
 from smcss.reading.cells import vocabulary
 from smcss.reading.cells.dates import UNREADABLE
 from smcss.reading.cells.numbers import NumberReader, Numbers
-from smcss.reading.cells.table import Table, is_position
+from smcss.reading.cells.table import Table
 from smcss.reading.columns import measures
 from smcss.reading.columns.date_columns import date_columns_of, find_date_columns
 from smcss.reading.columns.dated_rows import date_rows, days_in
@@ -21,7 +21,7 @@ from smcss.reading.days import WEEK, pair_keys
 from smcss.reading.log import Log
 from smcss.reading.options import ReadOptions
 from smcss.reading.tables.selection import several_kinds
-from smcss.reading.text import fold, plural, quoted
+from smcss.reading.text import fold, is_position, plural, quoted
 
 _LAYOUTS = {
     "survey": "region,start_date,end_date,n_positive,n_sampled",
