@@ -77,7 +77,8 @@ def test_smc2_matches_when_it_loops_over_filters(exact, monkeypatch, brief_smoot
 
 @pytest.mark.slow
 def test_smc2_matches_closely_while_state_particles_grow_from_two(exact, brief_smoothing):
-    fits = clouds(count=16, particles=2048, state_particles=2)
+    with swapped(needed_refresh_rate=0.33):  # Two state particles would mostly pass the default.
+        fits = clouds(count=16, particles=2048, state_particles=2)
     assert all(fit.diagnostics["state_particles"][-1] > 2 for fit in fits)
     assert has_posterior(fits, exact, 2048 / 16)
     assert has_evidence(fits, exact)
